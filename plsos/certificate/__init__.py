@@ -1,0 +1,1 @@
+"""Exact proofs of a bound: building, storing and verifying them."""

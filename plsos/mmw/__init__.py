@@ -1,0 +1,1 @@
+"""Matrix multiplicative weights, which sees a device only through the `Oracle` protocol."""

@@ -1,0 +1,75 @@
+"""All that a method may ask of a device."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from plsos.arrays import Floats, Ints
+from plsos.relaxation.pencil import Pencil
+
+
+@dataclass(frozen=True, eq=False)
+class Hamiltonian:
+    """Block b is H_b = Σ_γ weights[γ]·B_γ + shifts[b]·I.
+
+    The caller chooses the shifts, from earlier measurements, so that H ⪰ 0. Where it is wrong a
+    circuit saturates: the top eigenvalue of that block's estimate comes back near 1.
+    """
+
+    pencil: Pencil
+    weights: Floats
+    shifts: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Eigenpairs of a run of blocks: `energies` (blocks, size) and `vectors`, in columns."""
+
+    energies: Floats
+    vectors: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """exp(−H), flat: each block's Gibbs state times its measured trace.
+
+    `errors[b]` is the root-mean-square standard error of the entries of block b. Without shots it
+    is the oracle's own precision. `spectra` is that of H, for each of `pencil.runs`; only an
+    oracle that runs no circuits has it.
+    """
+
+    state: Floats
+    errors: Floats
+    spectra: list[Spectrum] | None = None
+
+
+@dataclass
+class Tally:
+    """What an oracle has really run so far."""
+
+    gibbs_states: int = 0
+    circuits: int = 0
+    shots: int = 0
+    accepted: float = 0.0
+    """Shots that passed post-selection; without shots, the circuits' summed probabilities."""
+    qubits: int = 0
+    max_degree: int = 0
+
+
+class Oracle(Protocol):
+    """Prepares Gibbs states and estimates them."""
+
+    tally: Tally
+
+    def admit(self, size: int) -> None:
+        """Raise `InputError` if a block of this size is more than the device can hold."""
+
+    def least_shots(self, pencil: Pencil) -> Ints:
+        """The fewest shots that measure each block once; 0 where it needs no circuit."""
+
+    def reaches(self, hamiltonian: Hamiltonian) -> bool:
+        """Whether this Hamiltonian's circuits are within the device's limits."""
+
+    def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
+        """Spend at most shots[b] on block b, or use exact probabilities if `shots` is None."""

@@ -1,0 +1,1 @@
+"""Problems: exact polynomials, constraints, and the text and files that they come from."""

@@ -1,0 +1,1 @@
+"""From a problem to the block-diagonal matrices of its sum-of-squares relaxation."""

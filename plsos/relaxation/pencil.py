@@ -1,0 +1,79 @@
+"""The linear map from weights to a block-diagonal symmetric matrix, and its adjoint."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+from scipy import sparse
+
+from plsos.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Pencil:
+    """Symmetric matrices B_0, B_1, … that share one block-diagonal shape.
+
+    A block-diagonal matrix is held *flat*: its blocks in turn, each row by row. Column γ of
+    `matrix` is B_γ, flat.
+    """
+
+    sizes: tuple[int, ...]
+    matrix: sparse.csr_array
+
+    @property
+    def count(self) -> int:
+        """How many matrices there are."""
+        return int(self.matrix.shape[1])
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Where each block starts in a flat matrix, and where the last one ends."""
+        return np.concatenate([[0], np.cumsum(np.square(self.sizes, dtype=np.int64))])
+
+    @cached_property
+    def runs(self) -> list[tuple[int, int, int]]:
+        """(first block, number of blocks, size) for each run of blocks of one size."""
+        runs, first = [], 0
+        for size, group in groupby(self.sizes):
+            runs.append((first, len(list(group)), size))
+            first += runs[-1][1]
+        return runs
+
+    @cached_property
+    def _adjoint(self) -> sparse.csr_array:
+        return self.matrix.T.tocsr()
+
+    def combine(self, weights: Floats) -> Floats:
+        """Σ_γ weights[γ]·B_γ, flat."""
+        return self.matrix @ weights
+
+    def traces(self, flat: Floats) -> Floats:
+        """tr(B_γ G) for every γ."""
+        return self._adjoint @ flat
+
+    def blocks(self, flat: Floats) -> list[Floats]:
+        """A view of each block."""
+        return [block for stack in self.stacks(flat) for block in stack]
+
+    def stacks(self, flat: Floats) -> list[Floats]:
+        """A view of each run of blocks, shaped (blocks, size, size) for batched algebra."""
+        return [
+            flat[self.offsets[first] : self.offsets[first + count]].reshape(count, size, size)
+            for first, count, size in self.runs
+        ]
+
+    def split(self, per_block: Floats) -> list[Floats]:
+        """One value per block, cut into the same runs as `stacks`."""
+        return [per_block[first : first + count] for first, count, _ in self.runs]
+
+    def spread(self, per_block: Floats) -> Floats:
+        """One value per block, repeated over that block's flat entries."""
+        return np.repeat(per_block, np.diff(self.offsets))
+
+
+def flatten(stacks: list[Floats]) -> Floats:
+    """The inverse of `Pencil.stacks` and of `Pencil.blocks`."""
+    return np.concatenate([stack.ravel() for stack in stacks])
