@@ -1,0 +1,35 @@
+"""From the device that a user names to an oracle. PennyLane is imported only to run circuits."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from plsos.backends.profile import CLASSICAL, find_profile
+from plsos.backends.support import check_object, check_profile
+from plsos.mmw.classical import ClassicalOracle
+from plsos.mmw.oracle import Oracle
+
+__all__ = ["open_oracle"]
+
+
+def open_oracle(
+    device: str | os.PathLike[str] | object, rng: np.random.Generator
+) -> tuple[Oracle, str]:
+    """The oracle for `device`, and the name to report for it.
+
+    `device` is "classical", a profile's name, a profile's file, or a PennyLane device.
+    """
+    if isinstance(device, str) and device == CLASSICAL:
+        return ClassicalOracle(), CLASSICAL
+    if isinstance(device, str | os.PathLike):
+        profile = find_profile(device)
+        check_profile(profile)
+        from plsos.backends.connect import profile_oracle
+
+        return profile_oracle(profile, rng), profile.name
+    check_object(device)
+    from plsos.backends.connect import object_oracle
+
+    return object_oracle(device)

@@ -1,0 +1,41 @@
+"""The runner for state-vector simulators: one preparation serves all of a block's settings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from plsos.backends.target import Target
+from plsos.quantum.gibbs import state_qnode
+from plsos.quantum.measurement import setting_probabilities
+from plsos.quantum.runner import Job, Readout
+
+
+@dataclass(frozen=True)
+class PrefixRunner:
+    """Runs the gates that the settings share once, then draws each setting's counts.
+
+    The counts have the distribution of `PlainRunner`'s, at a cost that does not grow with shots.
+    """
+
+    target: Target
+    rng: np.random.Generator
+
+    def obstacle(self, qubits: int) -> str | None:
+        return self.target.obstacle(qubits)
+
+    def run(self, jobs: Sequence[Job]) -> list[Readout]:
+        return [self._run(job) for job in jobs]
+
+    def _run(self, job: Job) -> Readout:
+        circuit, outcomes = job.circuit, job.circuit.outcomes
+        with self.target.failures():
+            state = state_qnode(circuit, self.target.device(circuit.qubits))()
+        # Any wires that the device has to spare come last, and stay at 0.
+        amplitudes = np.asarray(state, dtype=complex).reshape(2**circuit.qubits, -1)[:, 0]
+        table = setting_probabilities(amplitudes[: outcomes**2].reshape(outcomes, outcomes))
+        if job.shots is not None:
+            table = self.rng.multinomial(job.shots, table).astype(float)
+        return Readout(table, outcomes)

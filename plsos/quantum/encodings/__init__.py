@@ -1,0 +1,55 @@
+"""Block encodings of a Hamiltonian, and what the Gibbs circuit asks of one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Protocol
+
+from pennylane.operation import Operator
+
+from plsos.mmw.oracle import Hamiltonian
+from plsos.quantum.phases import Filter
+
+Labels = Sequence[Hashable]
+"""Wire labels, the most significant qubit first."""
+
+
+class BlockEncoding(Protocol):
+    """One block H of a Hamiltonian, as the corner A = I − H/α of a self-inverse unitary."""
+
+    @property
+    def size(self) -> int:
+        """The number of rows of H, before padding."""
+
+    @property
+    def alpha(self) -> float: ...
+
+    @property
+    def ancillas(self) -> int: ...
+
+    @property
+    def polynomial(self) -> Filter:
+        """The P for which P(A) ≈ exp(−H/2)."""
+
+    def query(self, ancillas: Labels, system: Labels) -> list[Operator]:
+        """The unitary's gates. The first ancilla is a flag, which is 0 in the corner alone."""
+
+
+class Encoding(Protocol):
+    """A way to build block encodings."""
+
+    def ancillas(self, size: int) -> int:
+        """How many ancillas a block of this size needs."""
+
+    def encode(
+        self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]
+    ) -> Sequence[BlockEncoding]:
+        """Encode each block b in `tolerances`, with an error of tolerances[b] in exp(−H_b).
+
+        This is cheap: costly compilation waits for `query`.
+        """
+
+
+def system_qubits(size: int) -> int:
+    """The least q with 2^q ≥ size."""
+    return (int(size) - 1).bit_length()

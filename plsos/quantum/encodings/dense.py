@@ -1,0 +1,104 @@
+"""The `dense` encoding: the fewest qubits, but compiled classically, so it shows no speed-up.
+
+This is the only module on the device path that diagonalises H. The eigenpairs go into the gate
+and nowhere else.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from scipy.special import ive
+
+from plsos.arrays import Floats
+from plsos.mmw.oracle import Hamiltonian
+from plsos.quantum.encodings import Labels, system_qubits
+from plsos.quantum.phases import round_alpha
+
+
+@dataclass(frozen=True)
+class Cosh:
+    """P(x) = cosh(αx/2)/cosh(α/2), cut to a polynomial of degree about √(α·ln(1/tolerance)).
+
+    At x = 1 − E/α with 0 ≤ E ≤ α, P² is within 3·exp(−α) of exp(−E). That and the cut are each
+    allowed half of `tolerance`.
+    """
+
+    alpha: float
+    tolerance: float
+
+    def coefficients(self) -> Floats:
+        # cosh(zx) = I₀(z) + 2·Σ I₂ₖ(z)·T₂ₖ(x). The terms fall as exp(−k²/α), so those past `last`
+        # are below rounding error.
+        last = int(7 * math.sqrt(self.alpha)) + 32
+        terms = 4 * ive(np.arange(0, last, 2), self.alpha / 2) / (1 + math.exp(-self.alpha))
+        terms[0] /= 2
+        tails = np.cumsum(terms[::-1])[::-1]
+        kept = np.count_nonzero(tails > self.tolerance / 4)
+        series = np.zeros(2 * kept - 1)
+        series[::2] = terms[:kept]
+        return series
+
+    def within(self, degree: int) -> bool:
+        # The degree is above √α, which settles an enormous α without its series.
+        return self.alpha <= degree**2 and len(self.coefficients()) - 1 <= degree
+
+
+@dataclass(frozen=True, eq=False)
+class Reflection:
+    """Block encoding of A = I − H/α, as [[A, S], [S, −A]] with S = √(I − A²).
+
+    One ancilla and no error, but compiled classically in O(N³). A unitary has no room for an
+    eigenvalue of A outside [−1, 1], so those are clipped: a negative energy acts as 0.
+    """
+
+    hamiltonian: Floats
+    alpha: float
+    tolerance: float
+    ancillas: int = 1
+
+    @property
+    def size(self) -> int:
+        return len(self.hamiltonian)
+
+    @property
+    def polynomial(self) -> Cosh:
+        return Cosh(self.alpha, self.tolerance)
+
+    def query(self, ancillas: Labels, system: Labels) -> list[Operator]:
+        energies, vectors = np.linalg.eigh(self.hamiltonian)
+        drop = np.clip(energies / self.alpha, 0, 2)
+        # The padding is never populated; A = 0 there.
+        padded, real = 2 ** system_qubits(self.size), slice(self.size)
+        cosine, sine = np.zeros((padded, padded)), np.eye(padded)
+        cosine[real, real] = (vectors * (1 - drop)) @ vectors.T
+        sine[real, real] = (vectors * np.sqrt(drop * (2 - drop))) @ vectors.T
+        unitary = np.block([[cosine, sine], [sine, -cosine]]).astype(complex)
+        return [qml.QubitUnitary(unitary, wires=[*ancillas, *system])]
+
+
+class Dense:
+    """The `Encoding` that makes each block a `Reflection`, with α from its row sums."""
+
+    def ancillas(self, size: int) -> int:
+        return 1
+
+    def encode(self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]) -> list[Reflection]:
+        pencil = hamiltonian.pencil
+        flat = pencil.combine(hamiltonian.weights)
+        encoded = []
+        for block, tolerance in tolerances.items():
+            size = pencil.sizes[block]
+            matrix = flat[pencil.offsets[block] : pencil.offsets[block + 1]].reshape(size, size)
+            matrix = matrix + hamiltonian.shifts[block] * np.eye(size)
+            # Gershgorin's bound on the top energy, so that A ⪰ 0.
+            diagonal = matrix.diagonal()
+            top = np.max(np.abs(matrix).sum(axis=1) - np.abs(diagonal) + diagonal)
+            alpha = round_alpha(float(np.maximum(top, math.log(6 / tolerance))))
+            encoded.append(Reflection(matrix, alpha, tolerance))
+        return encoded

@@ -1,0 +1,118 @@
+"""The device oracle: Gibbs states from QSVT circuits, estimated from their counts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from plsos.arrays import Floats, Ints
+from plsos.errors import InputError
+from plsos.mmw.classical import LOWEST_ENERGY
+from plsos.mmw.oracle import Estimate, Hamiltonian, Tally
+from plsos.quantum.encodings import Encoding, system_qubits
+from plsos.quantum.encodings.dense import Dense
+from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
+from plsos.quantum.measurement import estimate_density, split_shots, standard_error
+from plsos.quantum.phases import FINEST_TOLERANCE, tolerance_for
+from plsos.quantum.runner import Job, Readout, Runner
+from plsos.relaxation.pencil import Pencil
+
+MAX_DEGREE = 2000
+"""The highest QSVT degree. Here the phases take most of a second, and rounding error in them
+nears FINEST_TOLERANCE."""
+
+
+class DeviceOracle:
+    """An `Oracle` that gives each block larger than 1×1 a circuit of its own."""
+
+    def __init__(self, runner: Runner, encoding: Encoding | None = None) -> None:
+        self.runner = runner
+        self.encoding = encoding or Dense()
+        self.tally = Tally()
+
+    def admit(self, size: int) -> None:
+        if size <= 1:
+            return
+        qubits = circuit_qubits(size, self.encoding.ancillas(size))
+        if obstacle := self.runner.obstacle(qubits):
+            raise InputError(
+                f"a {size}×{size} block needs a circuit of {qubits} qubits, but {obstacle}; "
+                "use --device classical, or a lower --order"
+            )
+
+    def least_shots(self, pencil: Pencil) -> Ints:
+        settings = [2 ** system_qubits(size) if size > 1 else 0 for size in pencil.sizes]
+        return np.array(settings, dtype=np.int64)
+
+    def reaches(self, hamiltonian: Hamiltonian) -> bool:
+        """Judged at the finest tolerance, so that the answer holds for any number of shots."""
+        tolerances = dict.fromkeys(_circuit_blocks(hamiltonian.pencil), FINEST_TOLERANCE)
+        encodings = self.encoding.encode(hamiltonian, tolerances)
+        return all(encoding.polynomial.within(MAX_DEGREE) for encoding in encodings)
+
+    def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
+        pencil = hamiltonian.pencil
+        jobs = self._jobs(hamiltonian, shots)
+        readouts = self.runner.run(list(jobs.values())) if jobs else []
+        self.tally.gibbs_states += 1
+
+        state, errors = _numbers(hamiltonian), np.zeros(len(pencil.sizes))
+        for (block, job), readout in zip(jobs.items(), readouts, strict=True):
+            self._count(job, readout)
+            size, gain = pencil.sizes[block], job.circuit.gain
+            entries = slice(pencil.offsets[block], pencil.offsets[block + 1])
+            state[entries] = estimate_density(readout.table, size).ravel() / gain
+            errors[block] = (
+                FINEST_TOLERANCE if shots is None else standard_error(readout.table, size) / gain
+            )
+        return Estimate(state, errors)
+
+    def _jobs(self, hamiltonian: Hamiltonian, shots: Ints | None) -> dict[int, Job]:
+        """The job of each block that needs a circuit."""
+        pencil = hamiltonian.pencil
+        budgets = {b: None if shots is None else int(shots[b]) for b in _circuit_blocks(pencil)}
+        for block, budget in budgets.items():
+            size = pencil.sizes[block]
+            if budget is not None and budget < (settings := 2 ** system_qubits(size)):
+                raise InputError(
+                    f"{budget} shots cannot measure a {size}×{size} block, which has {settings} "
+                    "settings; raise --shots"
+                )
+        tolerances = {block: tolerance_for(budget) for block, budget in budgets.items()}
+        encodings = self.encoding.encode(hamiltonian, tolerances)
+
+        jobs = {}
+        for (block, budget), encoding in zip(budgets.items(), encodings, strict=True):
+            if not encoding.polynomial.within(MAX_DEGREE):
+                raise InputError(
+                    f"a Hamiltonian of norm {encoding.alpha:.3g} needs a QSVT degree above "
+                    f"{MAX_DEGREE}; rescale the problem, or use --device classical"
+                )
+            circuit = GibbsCircuit(encoding)
+            split = None if budget is None else split_shots(budget, circuit.outcomes)
+            jobs[block] = Job(circuit, split)
+        return jobs
+
+    def _count(self, job: Job, readout: Readout) -> None:
+        tally = self.tally
+        tally.circuits += readout.circuits
+        tally.shots += 0 if job.shots is None else int(job.shots.sum())
+        tally.accepted += float(readout.table[:, :-1].sum())
+        tally.qubits = max(tally.qubits, job.circuit.qubits)
+        tally.max_degree = max(tally.max_degree, job.circuit.degree)
+
+
+def _circuit_blocks(pencil: Pencil) -> list[int]:
+    return [
+        b for first, count, size in pencil.runs if size > 1 for b in range(first, first + count)
+    ]
+
+
+def _numbers(hamiltonian: Hamiltonian) -> Floats:
+    """A flat state that holds exp(−H) for the 1×1 blocks, and 0 for the others."""
+    pencil = hamiltonian.pencil
+    blocks = np.flatnonzero(np.diff(pencil.offsets) == 1)
+    entries = pencil.offsets[blocks]
+    energies = pencil.combine(hamiltonian.weights)[entries] + hamiltonian.shifts[blocks]
+    state = np.zeros(pencil.offsets[-1])
+    state[entries] = np.exp(-np.maximum(energies, LOWEST_ENERGY))
+    return state
