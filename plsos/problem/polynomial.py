@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from flint import fmpq
+
+from plsos.errors import InputError
+from plsos.problem.expansion import Expansion
+from plsos.problem.printing import format_terms
+from plsos.problem.rational import NUMBER_TYPES, exact
 
 Monomial = tuple[str, ...]
 """Variable names in `sorted` order, each repeated by its power: x²y is ("x", "x", "y")."""
 
 
 class Polynomial:
-    """An immutable polynomial. `terms` maps each monomial to its coefficient, never zero."""
+    """An immutable polynomial. `terms` maps each monomial to its coefficient, never zero.
+
+    Operators take polynomials and numbers, and comparisons give a `Constraint`.
+    """
 
     __slots__ = ("terms",)
 
@@ -40,18 +49,27 @@ class Polynomial:
     def names(self) -> set[str]:
         return set().union(*self.terms)
 
-    def __add__(self, other: Polynomial) -> Polynomial:
-        return Polynomial.sum([self, other])
+    def __add__(self, other: Any) -> Polynomial:
+        if isinstance(other, Polynomial):
+            return Polynomial.sum([self, other])
+        if isinstance(other, NUMBER_TYPES):
+            return self + Polynomial.constant(exact(other))
+        return NotImplemented
 
     def __neg__(self) -> Polynomial:
         return Polynomial({m: -c for m, c in self.terms.items()})
 
-    def __sub__(self, other: Polynomial) -> Polynomial:
-        return self + -other
+    def __sub__(self, other: Any) -> Polynomial:
+        if isinstance(other, Polynomial):
+            return self + -other
+        return self + -exact(other) if isinstance(other, NUMBER_TYPES) else NotImplemented
 
-    def __mul__(self, other: Polynomial | fmpq | int) -> Polynomial:
+    def __mul__(self, other: Any) -> Polynomial:
         if not isinstance(other, Polynomial):
-            return Polynomial({m: c * other for m, c in self.terms.items()})
+            if not isinstance(other, NUMBER_TYPES):
+                return NotImplemented
+            factor = exact(other)
+            return Polynomial({m: c * factor for m, c in self.terms.items()})
         product: dict[Monomial, fmpq] = {}
         for a, p in self.terms.items():
             for b, q in other.terms.items():
@@ -86,10 +104,111 @@ class Polynomial:
             total += value
         return total
 
+    # The rest is for writing and showing problems. The verifier uses none of it.
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __pos__(self) -> Polynomial:
+        return self
+
+    def __rsub__(self, other: Any) -> Polynomial:
+        return (-self).__add__(other)
+
+    def __truediv__(self, other: Any) -> Polynomial:
+        if not isinstance(other, (Polynomial, *NUMBER_TYPES)):
+            return NotImplemented
+        divisor = _number(other, "division by a variable")
+        if not divisor:
+            raise InputError("division by zero")
+        return self * (1 / divisor)
+
+    def __rtruediv__(self, other: Any) -> Polynomial:
+        return Polynomial.constant(exact(other)) / self
+
+    def __pow__(self, other: Any) -> Polynomial:
+        if not isinstance(other, (Polynomial, *NUMBER_TYPES)):
+            return NotImplemented
+        return Polynomial(Expansion().power(self.terms, _number(other, "a variable exponent")))
+
+    def __rpow__(self, other: Any) -> Polynomial:
+        return Polynomial.constant(exact(other)) ** self
+
+    def __xor__(self, other: Any) -> Polynomial:
+        raise InputError("in Python, write a power as x**2; x^2 works only inside a string")
+
+    def _compare(self, other: Any, sign: int, **kind: bool) -> Constraint:
+        difference = self.__sub__(other)
+        if difference is NotImplemented:
+            return NotImplemented
+        return Constraint(difference * sign, **kind)
+
+    def __ge__(self, other: Any) -> Constraint:
+        return self._compare(other, 1)
+
+    def __le__(self, other: Any) -> Constraint:
+        return self._compare(other, -1)
+
+    def __gt__(self, other: Any) -> Constraint:
+        return self._compare(other, 1, strict=True)
+
+    def __lt__(self, other: Any) -> Constraint:
+        return self._compare(other, -1, strict=True)
+
+    def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
+        return self._compare(other, 1, equality=True)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.terms.items()) if self.degree else self.terms.get((), 0))
+
+    def __bool__(self) -> bool:
+        return bool(self.terms)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Polynomial, (self.terms,)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        from plsos.problem.variables import apply_ufunc  # which imports NumPy, and this module
+
+        return apply_ufunc(ufunc, method, inputs, options)
+
+    def __repr__(self) -> str:
+        return format_terms(self.terms)
+
+
+CHAINED = (
+    "Python drops part of a chained comparison such as -1 <= x <= 1, or of one joined by `and`; "
+    'write [-1 <= x, x <= 1], or the string "-1 <= x <= 1"'
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`polynomial` ≥ 0, or `polynomial` = 0 if `equality`."""
+    """`polynomial` ≥ 0, or `polynomial` = 0 if `equality`.
+
+    `strict` only records that the user wrote < or >, for a note. The constraint is still ≥.
+    """
 
     polynomial: Polynomial
     equality: bool = False
+    strict: bool = False
+    used_as_condition: bool = field(default=False, init=False, repr=False)
+
+    def __bool__(self) -> bool:
+        """For p == q, whether the two have the same terms. An inequality has no truth value."""
+        if not self.equality:
+            raise InputError(f"an inequality is neither true nor false. {CHAINED}")
+        # Python evaluates x == y == 1 to its first half, after asking this. `Problem` refuses that.
+        object.__setattr__(self, "used_as_condition", True)
+        return not self.polynomial.terms
+
+    def __str__(self) -> str:
+        return f"{self.polynomial} {'==' if self.equality else '>='} 0"
+
+
+def _number(value: Any, role: str) -> fmpq:
+    if not isinstance(value, Polynomial):
+        return exact(value)
+    if value.degree:
+        raise InputError(f"{role} does not give a polynomial")
+    return value.evaluate({})

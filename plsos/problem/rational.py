@@ -1,0 +1,74 @@
+"""Numbers of every kind as exact rationals, and rationals as text."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from decimal import Decimal
+
+from flint import fmpq, fmpz
+
+from plsos.errors import InputError
+from plsos.problem.limits import MAX_BITS
+from plsos.problem.text import quote
+
+TOO_MANY_DIGITS = f"a number needs more than the limit of {MAX_BITS:,} bits; rescale or round it"
+NUMBER_TYPES = (fmpq, int, float, fmpz, Decimal, numbers.Real)
+
+_DECIMAL = re.compile(r"([-+]?)(?=\.?[0-9])([0-9]*+)\.?([0-9]*+)(?:[eE]([-+]?)([0-9]++))?")
+_TEN = fmpz(10)
+
+
+def exact(value: object) -> fmpq:
+    """A number, or text such as "1e-3" or "2/3". A float is read as it prints: 0.1 is 1/10."""
+    if isinstance(value, fmpq):
+        return value
+    if isinstance(value, int | fmpz):
+        return fmpq(value)
+    if isinstance(value, numbers.Rational):
+        return fmpq(int(value.numerator), int(value.denominator))
+    if not isinstance(value, (str, *NUMBER_TYPES)):
+        raise InputError(f"expected a number, not {type(value).__name__}")
+    text = str(value).strip().replace("−", "-")
+    top, slash, bottom = text.partition("/")
+    numerator, denominator = decimal(top.strip()), decimal(bottom.strip()) if slash else fmpq(1)
+    if numerator is None or not denominator:
+        raise InputError(f"{quote(text)} is not a finite number; write one like 0.25, 1e-3 or 2/3")
+    return numerator / denominator
+
+
+def decimal(text: str) -> fmpq | None:
+    """The value of a decimal numeral, or None if the text is not one."""
+    match = _DECIMAL.fullmatch(text)
+    if match is None:
+        return None
+    sign, whole, fraction, exponent_sign, exponent = match.groups("")
+    exponent = exponent.lstrip("0") or "0"
+    if len(text) > MAX_BITS or len(exponent) > 6 or int(exponent) > MAX_BITS:
+        raise InputError(TOO_MANY_DIGITS)
+    shift = int(exponent_sign + exponent) - len(fraction)
+    digits = fmpz(whole + fraction)
+    value = fmpq(digits * _TEN**shift) if shift >= 0 else fmpq(digits, _TEN**-shift)
+    if value.height_bits() > MAX_BITS:
+        raise InputError(TOO_MANY_DIGITS)
+    return -value if sign == "-" else value
+
+
+def format_number(value: fmpq) -> str:
+    """Exact text: a decimal where there is one of reasonable length, or else a fraction."""
+    if value <= 0:
+        return "-" + format_number(-value) if value else "0"
+    places = value.q.bit_length() - 1  # 2^a·5^b divides 10^places
+    scaled, remainder = divmod(value.p * _TEN**places, value.q)
+    if remainder:
+        return str(value)
+    padded = str(scaled)
+    digits = padded.rstrip("0")
+    if len(digits) > 20 and len(digits) > len(str(value)):  # a float prints in at most 17
+        return str(value)
+    point = len(padded) - places  # the number of digits before the decimal point
+    if point < -5 or point > len(digits) + 9:
+        return f"{digits[0]}.{digits[1:]}".rstrip(".") + f"e{point - 1}"
+    if point <= 0:
+        return "0." + "0" * -point + digits
+    return f"{digits[:point].ljust(point, '0')}.{digits[point:]}".rstrip(".")
