@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+import os
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from plsos.certificate.verify import Certificate
 from plsos.problem.problem import Problem
+
+FORMAT = 1
+"""The version of the JSON result and of the run file."""
 
 
 class Status(StrEnum):
@@ -45,6 +51,10 @@ class Progress:
     estimate: float | None
     upper_bound: float | None
 
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON data."""
+        return _strict(asdict(self))
+
 
 @dataclass(frozen=True)
 class Result:
@@ -65,3 +75,39 @@ class Result:
     problem: Problem = field(repr=False, compare=False)
     certificate: Certificate | None = field(repr=False, compare=False)
     history: tuple[Progress, ...] = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: strict JSON data, with None for a number that is not finite."""
+        return _strict(
+            {
+                "format": FORMAT,
+                "status": self.status.value,
+                "message": self.message,
+                "lower_bound": self.lower_bound,
+                "estimate": self.estimate,
+                "upper_bound": self.upper_bound,
+                "variables": self.variables,
+                "minimizers": self.minimizers,
+                "order": self.order,
+                "method": self.method,
+                "device": self.device,
+                "seed": self.seed,
+                "usage": asdict(self.usage),
+            }
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the run file, which adds the problem, the certificate and the history."""
+        from plsos.runfile import save  # runfile imports this module
+
+        save(self, path)
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # NumPy's arrays and scalars
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
