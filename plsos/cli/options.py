@@ -1,0 +1,108 @@
+"""What the commands share on the command line."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import click
+
+MAX_SHOTS = 2**63 - 1  # counts are held in 64-bit integers
+
+
+class ShotCount(click.ParamType):
+    """A whole number, as `1000000`, `1_000_000` or `1e6`."""
+
+    name = "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        with suppress(InvalidOperation):
+            number = Decimal(value)
+            if 1 <= number <= MAX_SHOTS and number == int(number):
+                return int(number)
+        raise click.BadParameter(f"{value!r} is not a whole number from 1 to 9e18, such as 1e6")
+
+
+class ExpressionCommand(click.Command):
+    """A command with one argument, which may start with a minus sign, as `-x^2` does."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        takes_value = {
+            name: not param.is_flag
+            for param in self.get_params(ctx)
+            if isinstance(param, click.Option)
+            for name in param.opts
+        }
+        options: list[str] = []
+        arguments: list[str] = []
+        words = iter(args)
+        for word in words:
+            if word == "--":
+                arguments += words
+            elif takes_value.get(word):
+                value = next(words, None)
+                if value is None:
+                    raise click.UsageError(f"Option '{word}' needs a value.", ctx)
+                options += [word, value]
+            # An objective holds no comparison, so `-cx>=0` is -c with its value attached.
+            elif word in takes_value or re.match(r"--[A-Za-z][\w-]*(=|$)|-c.*[<>=≤≥]", word):
+                options.append(word)
+            else:
+                arguments.append(word)
+        # Next to another argument, a word such as `-shots` is a mistyped option.
+        stray = [word for word in arguments if re.match(r"-[A-Za-z][\w-]*(=|$)", word)]
+        if stray and len(arguments) > 1:
+            name = stray[-1].partition("=")[0]
+            raise click.NoSuchOption(name, possibilities=list(takes_value), ctx=ctx)
+        try:
+            return super().parse_args(ctx, [*options, "--", *arguments])
+        except click.UsageError as error:
+            if type(error) is click.UsageError and len(arguments) > 1:
+                advice = "put an expression in quotes, and -c before each constraint"
+                raise click.UsageError(f"{error.message}; {advice}", ctx) from None
+            raise
+
+
+# A solver's option that is left out stays None, so that each default lives in `plsos.solve` alone.
+_SOLVER_OPTIONS = [
+    click.option(
+        "--order", type=int, metavar="K", help="Relaxation order.  [default: the lowest valid]"
+    ),
+    click.option(
+        "--device",
+        metavar="D",
+        help="A profile's name, a TOML profile, or classical.  [default: lightning]",
+    ),
+    click.option("--shots", type=ShotCount(), help="Total budget of shots.  [default: 1e6]"),
+    click.option("--analytic", is_flag=True, help="Use exact probabilities in place of shots."),
+    click.option("--seed", type=int, metavar="S", help="Random seed.  [default: a new one]"),
+    click.option(
+        "--tol", type=float, metavar="T", help="Relative gap that is optimal.  [default: 1e-4]"
+    ),
+    click.option(
+        "--atol", type=float, metavar="T", help="Absolute gap that is optimal.  [default: 1e-6]"
+    ),
+    click.option(
+        "--time-limit", type=float, metavar="SECONDS", help="Then return the best result so far."
+    ),
+    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+    click.option("--out", metavar="RUN.json", help="Write a run file, for plsos verify."),
+]
+
+
+def solver_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_SOLVER_OPTIONS):
+        command = option(command)
+    return command
+
+
+def solver_settings(options: dict[str, Any]) -> dict[str, Any]:
+    """The keywords for `plsos.solve`."""
+    if options["analytic"] and options["shots"] is not None:
+        raise click.UsageError(
+            "--analytic uses no shots; leave out --shots or --analytic", click.get_current_context()
+        )
+    return {name: value for name, value in options.items() if value is not None}

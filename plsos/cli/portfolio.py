@@ -1,0 +1,85 @@
+"""`plsos portfolio`."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from plsos.cli.options import solver_options, solver_settings
+from plsos.cli.report import Rows, report
+from plsos.cli.run import check_out, deliver, solve_with_progress
+from plsos.cli.text import DIGITS, count
+
+if TYPE_CHECKING:
+    from plsos.problem.portfolio import Market
+    from plsos.result import Result
+
+MAX_WEIGHTS = 20  # rows in the report; --json holds every weight
+LEAST_SHARE = 1e-6  # of the sum invested; a smaller weight is zero to the digits shown
+
+
+@click.command()
+@click.argument("path", metavar="FILE")
+@click.option("--return", "target", required=True, metavar="R", help="The least expected return.")
+@click.option("--budget", default="1", metavar="B", help="The most that the weights add up to.")
+@click.option("--fully-invested", is_flag=True, help="The weights add up to exactly the budget.")
+@click.option("--assets", metavar="LIST", help="Such as 1-6,9.  [default: all]")
+@solver_options
+def portfolio(
+    path: str,
+    target: str,
+    budget: str,
+    fully_invested: bool,
+    assets: str | None,
+    as_json: bool,
+    out: str | None,
+    **options: Any,
+) -> None:
+    """Bound the least variance of a long-only portfolio.
+
+    FILE is an OR-Library portfolio file.
+
+    \b
+    plsos portfolio port1.txt --assets 1-6 --return 0.005 --shots 1e7
+    """
+    from plsos.problem.orlib import read_market
+    from plsos.problem.rational import exact
+
+    settings = solver_settings(options)
+    check_out(out, [path, options["device"]])
+    market = read_market(path)
+    if assets is not None:
+        market = market.select(assets)
+    result = solve_with_progress(market.problem(target, budget, fully_invested), settings)
+    highest = market.highest_return(budget, fully_invested)
+    if result.status == "infeasible" or exact(target) > exact(highest):
+        advice = f"The highest return that can be had is {highest}."
+        result = dataclasses.replace(result, message=f"{result.message.rstrip('.')}. {advice}")
+    deliver(result, report(result, _holdings(market, result)), as_json, out)
+
+
+def _holdings(market: Market, result: Result) -> Rows:
+    """The best portfolio found, with its largest weights first."""
+    if not result.minimizers:
+        return []
+    from plsos.problem.rational import exact
+
+    weights = dict(zip(result.variables, result.minimizers[0], strict=True))
+    variance = result.problem.objective.evaluate({name: exact(w) for name, w in weights.items()})
+    invested = sum(weights.values())
+    held = [name for name, w in weights.items() if w > LEAST_SHARE * abs(invested)]
+    shown = sorted(held, key=lambda name: -weights[name])[:MAX_WEIGHTS]
+    lines = [f"{weights[name]:<11.6g}  {name}" for name in shown]
+    if others := [w for name, w in weights.items() if name not in shown]:
+        rest = sum(others) if len(held) > len(shown) else 0
+        lines.append(f"{rest:<11.6g}  {count(len(others), 'other asset')}")
+    return [
+        ("", ""),
+        *(("" if i else "weights", line) for i, line in enumerate(lines)),
+        ("invested", f"{invested:.6g}"),
+        ("return", f"{market.expected_return(weights):.6g}"),
+        ("variance", f"{float(variance):.{DIGITS}g}"),
+        ("", ""),
+    ]

@@ -1,0 +1,87 @@
+"""The readable report of a result."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+from plsos.cli.text import DIGITS, count, outward, printable, table
+
+if TYPE_CHECKING:
+    from plsos.result import Result
+
+# These keep a report within one screen of 80 columns; --json holds everything.
+WIDTH = 80
+VALUE_WIDTH = 64
+MAX_POINTS = 4
+MAX_COORDINATES = 12
+
+Rows = list[tuple[str, str]]
+
+
+def report(result: Result, points: Rows) -> str:
+    """The status and message, the bracket, the rows that describe the points, and the usage."""
+    headline = printable(f"{result.status}: {' '.join(result.message.split())}")
+    lines = textwrap.fill(headline, WIDTH, break_on_hyphens=False, break_long_words=False)
+    return f"{lines}\n\n{table([*_bracket(result), *points, *_usage(result)])}"
+
+
+def point_rows(result: Result) -> Rows:
+    """The first few minimizers, by variable."""
+    label = "best point"
+    if result.status == "optimal":
+        label = "maximizer" if result.problem.maximize else "minimizer"
+    rows: Rows = []
+    for point in result.minimizers[:MAX_POINTS]:
+        pairs = zip(result.variables, point, strict=True)
+        parts = [f"{name} = {value + 0.0:.6g}" for name, value in pairs]
+        if len(parts) > MAX_COORDINATES:
+            parts[MAX_COORDINATES:] = [f"and {len(parts) - MAX_COORDINATES:,} more in --json"]
+        rows += _wrapped(label, parts)
+    if len(result.minimizers) > MAX_POINTS:
+        rows.append(
+            ("", f"and {count(len(result.minimizers) - MAX_POINTS, 'more point')} in --json")
+        )
+    return rows
+
+
+def _bracket(result: Result) -> Rows:
+    low, high = result.lower_bound, result.upper_bound
+    notes = ["proved", "at the best point found"]
+    if result.problem.maximize:
+        notes.reverse()
+    entries = []
+    if low is not None:
+        entries.append(("lower bound", outward(low, up=False), notes[0]))
+    if result.estimate is not None:
+        entries.append(("estimate", f"{result.estimate:.{DIGITS}g}", "of the relaxation, unproved"))
+    if high is not None:
+        entries.append(("upper bound", outward(high, up=True), notes[1]))
+    if low is not None and high is not None:
+        entries.append(("gap", f"{high - low:.2g}", ""))
+    width = max((len(value) for _, value, _ in entries), default=0)
+    return [(label, f"{value:<{width}}  {note}") for label, value, note in entries]
+
+
+def _usage(result: Result) -> Rows:
+    usage = result.usage
+    run = [f"order {result.order}", f"{result.method} on {result.device}", f"seed {result.seed}"]
+    spent = [count(usage.gibbs_states, "Gibbs state"), count(usage.circuits, "circuit")]
+    if usage.circuits:
+        spent.append(count(usage.shots, "shot") if usage.shots else "exact probabilities")
+        spent += [count(usage.qubits, "qubit"), f"QSVT degree {usage.max_degree}"]
+    if usage.acceptance is not None:
+        spent.append(f"{100 * usage.acceptance:.3g}% accepted")
+    return _wrapped("run", [*run, f"{usage.seconds:.1f} s"]) + _wrapped("usage", spent)
+
+
+def _wrapped(label: str, parts: list[str]) -> Rows:
+    """`parts` joined by commas, on as many rows as they need."""
+    lines = parts[:1]
+    for part in parts[1:]:
+        if len(lines[-1]) + len(part) + 2 <= VALUE_WIDTH:
+            lines[-1] += f", {part}"
+        else:
+            lines[-1] += ","
+            lines.append(part)
+    return [("" if i else label, line) for i, line in enumerate(lines)]
