@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from plsos.errors import InputError
+from plsos.problem.parser import parse_polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.text import check_keys, quote, read_toml
 
@@ -25,13 +26,9 @@ _OTHER_WORDS = {
     "vars": "variables",
 }
 _SUFFIX = re.compile(r"\.(toml|json|txt|csv|ya?ml|dat|xlsx)\s*\Z", re.IGNORECASE)
+# /a, ./a, ~/a, C:\a, or else a.b and dir/foo
 _PATH = re.compile(
-    r"""
-    (~|\.{0,2})[/\\] | [A-Za-z]:[/\\]                                  # /a, ./a, ~/a, C:\a
-    | [^\W\d][\w-]*+ (\.[\w-]++)*? \.[^\W\d]\w*+ \Z                    # a.b
-    | (?=.*[^\W\d]{2}) (?![\d.]++/) (?!.*/[\d.]++\Z) \w[\w.-]*+ [/\\] [\w./\\-]*+ \Z  # dir/foo
-    """,
-    re.VERBOSE,
+    r"(~|\.{0,2}|[A-Za-z]:)[/\\]|(?=.*[^\W\d]{2})(?![\d.]+/)[\w-]+[./\\][\w./\\-]*\Z"
 )
 _LONGEST_PATH = 4096  # PATH_MAX on Linux
 
@@ -104,10 +101,18 @@ def _is_path(text: str) -> bool:
     path = os.path.expanduser(text)
     if os.path.exists(path) and not os.path.isdir(path):
         return True
-    if _SUFFIX.search(text) or _PATH.match(text):
+    if _SUFFIX.search(text) or (_PATH.match(text) and not _is_formula(text)):
         return True
     if not re.search(r"[^\W\d]{3}", text):  # x stays a formula beside a folder x or a file x.toml
         return False
     if os.path.isfile(path + ".toml"):
         raise InputError(f"{text}: no such file; did you mean {quote(text + '.toml')}?")
     return os.path.isdir(path)
+
+
+def _is_formula(text: str) -> bool:
+    try:
+        parse_polynomial(text)
+    except InputError:
+        return False
+    return True

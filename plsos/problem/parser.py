@@ -196,6 +196,8 @@ class Parser:
         if not isinstance(exponent, fmpq):
             raise InputError("an exponent must be a whole number for this to be a polynomial")
         n = int(exponent.p)
+        if n == 1 and self._tokens[end] == "/":
+            raise InputError("this may be a root, which is not a polynomial; or write x/2 for half")
         if isinstance(base, tuple) and exponent.q == 1 and 0 < n * len(base) <= MAX_DEGREE:
             value: _Factor = base * n
         else:

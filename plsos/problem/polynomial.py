@@ -50,11 +50,17 @@ class Polynomial:
         return set().union(*self.terms)
 
     def __add__(self, other: Any) -> Polynomial:
-        if isinstance(other, Polynomial):
-            return Polynomial.sum([self, other])
-        if isinstance(other, NUMBER_TYPES):
-            return self + Polynomial.constant(exact(other))
-        return NotImplemented
+        if not isinstance(other, Polynomial):
+            if not isinstance(other, NUMBER_TYPES):
+                return NotImplemented
+            other = Polynomial.constant(exact(other))
+        total = Polynomial()
+        total.terms = terms = self.terms.copy()  # a plain copy keeps Python's sum() quick
+        for m, c in other.terms.items():
+            terms[m] = terms[m] + c if m in terms else c
+            if not terms[m]:
+                del terms[m]
+        return total
 
     def __neg__(self) -> Polynomial:
         return Polynomial({m: -c for m, c in self.terms.items()})
@@ -168,7 +174,7 @@ class Polynomial:
         return Polynomial, (self.terms,)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        from plsos.problem.variables import apply_ufunc  # which imports NumPy, and this module
+        from plsos.problem.arrays import apply_ufunc  # which imports NumPy, and this module
 
         return apply_ufunc(ufunc, method, inputs, options)
 
@@ -204,6 +210,19 @@ class Constraint:
 
     def __str__(self) -> str:
         return f"{self.polynomial} {'==' if self.equality else '>='} 0"
+
+
+def variables(*names: str | int | Iterable[str] | tuple[int, ...]) -> Any:
+    """One variable for one name, or else an array of them, which can be unpacked.
+
+    x = variables("x")
+    x, y = variables("x y")      # or "x, y", or "x", "y", or ["x", "y"]
+    x = variables("x", 3)        # x1, x2, x3; so is "x1:4"
+    m = variables("m", 2, 2)     # m1_1, m1_2, m2_1, m2_2; so is "m", (2, 2)
+    """
+    from plsos.problem.arrays import make_variables  # which imports NumPy, and this module
+
+    return make_variables(names)
 
 
 def _number(value: Any, role: str) -> fmpq:

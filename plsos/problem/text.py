@@ -126,6 +126,8 @@ def _toml_advice(text: str, error: tomllib.TOMLDecodeError) -> str:
     advice = ""
     if re.search("[“”„‘’«»]", line):
         advice = '; use straight quotes (")'
+    elif line.startswith("```"):
+        advice = "; delete the lines of backquotes"
     elif "overwrite" in str(error):
         advice = "; give each key once"
     elif re.match(r"""[\w -]+(:|=\s*[^\s"'\[])""", line):

@@ -49,8 +49,7 @@ class Tokens:
             raise InputError(TOO_LONG)
         if len(text) > MAX_TERMS:
             signs = sum(map(text.count, "+-")) - sum(map(text.count, ("e-", "e+", "E-", "E+")))
-            # The margin is for the inner signs of terms such as (x - 1)^2.
-            if signs > 2 * MAX_TERMS and "`" not in text:
+            if signs > MAX_TERMS and "`" not in text:
                 raise InputError(TOO_MANY_TERMS)
         self.text = text
         self.items: list[str] = [_USUAL.get(token, token) for token in _TOKEN.findall(text)]

@@ -26,14 +26,8 @@ class PolynomialArray(np.ndarray):
         return apply_ufunc(ufunc, method, inputs, options)
 
 
-def variables(*names: str | int | Iterable[str] | tuple[int, ...]) -> Any:
-    """One variable for one name, or else an array of them, which can be unpacked.
-
-    x = variables("x")
-    x, y = variables("x y")      # or "x, y", or "x", "y", or ["x", "y"]
-    x = variables("x", 3)        # x1, x2, x3; so is "x1:4"
-    m = variables("m", 2, 2)     # m1_1, m1_2, m2_1, m2_2; so is "m", (2, 2)
-    """
+def make_variables(names: tuple[Any, ...]) -> Any:
+    """The work of `plsos.variables`."""
     if len(names) > 1 and isinstance(names[0], str):
         shape = names[1] if len(names) == 2 and isinstance(names[1], tuple) else names[1:]
         if shape and all(isinstance(size, Integral) for size in shape):
