@@ -1,0 +1,168 @@
+"""From a starting point to the neighbourhood of a local minimizer, with SciPy's solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from plsos.arrays import Floats
+from plsos.search.landscape import Landscape, independent_rows
+
+# SLSQP is dense and cubic in the variables: past this many, an augmented Lagrangian is faster.
+SLSQP_VARIABLES = 100
+# A solve stops at this change in the scaled objective; Newton's method supplies the last digits.
+TOLERANCE = 1e-11
+# A solve is repeated, rescaled, if it ends where the scales differ by more than this factor.
+RESCALE = 100.0
+# Each round can cross several orders of magnitude.
+ROUNDS = 4
+# The augmented Lagrangian's first penalty on scaled constraints, and the most updates of it.
+PENALTY, PENALTY_UPDATES = 10.0, 20
+# Its target for the scaled violation: well inside the reach of a Gauss–Newton projection.
+VIOLATION = 1e-8
+
+
+class _Scaled:
+    """The landscape in u = (x − start)/lengths, with every row of order 1 near the start."""
+
+    def __init__(self, landscape: Landscape, start: Floats) -> None:
+        self.landscape, self.start = landscape, start
+        self.lengths = landscape.lengths(start)
+        self.bounds = Bounds(
+            (landscape.floor - start) / self.lengths, (landscape.ceiling - start) / self.lengths
+        )
+        # A row's scale is its slope plus its curvature, along a direction with no symmetry.
+        probe = 1e-3 * np.cos(np.arange(1, len(start) + 1))
+        slopes = landscape.floats.jacobian(start) * self.lengths
+        nearby = landscape.floats.jacobian(start + probe * self.lengths) * self.lengths
+        scales = (np.abs(slopes) + 1e3 * np.abs(nearby - slopes)).max(axis=1)
+        self.scales = np.where(scales > 0, scales, 1.0)
+        self.slopes = nearby
+        self.offset = np.zeros(len(scales))
+        self.offset[0] = landscape.height(start)
+
+    def point(self, u: Floats) -> Floats:
+        point = self.landscape.clip(self.start + self.lengths * u)
+        point = np.where(u <= self.bounds.lb, self.landscape.floor, point)
+        return np.where(u >= self.bounds.ub, self.landscape.ceiling, point)
+
+    def values(self, u: Floats) -> Floats:
+        values = self.landscape.floats.values(self.start + self.lengths * u)
+        return (values - self.offset) / self.scales
+
+    def jacobian(self, u: Floats) -> Floats:
+        jacobian = self.landscape.floats.jacobian(self.start + self.lengths * u)
+        return jacobian * self.lengths / self.scales[:, None]
+
+    def gradient(self, u: Floats, weights: Floats) -> Floats:
+        point = self.start + self.lengths * u
+        return self.landscape.floats.gradient(point, weights / self.scales) * self.lengths
+
+
+def descend(
+    landscape: Landscape, start: Floats, halt: Callable[[Floats], bool], *, penalise: bool = False
+) -> Floats:
+    """Where a local solve from `start` ends, feasible or not. It ends early if `halt(point)`.
+
+    `penalise` asks for the augmented Lagrangian, which is slower than SLSQP on small problems but
+    does not mind degenerate constraints.
+    """
+    if (landscape.floor == landscape.ceiling).all():
+        return start
+    sequential = landscape.constraints and len(start) <= SLSQP_VARIABLES and not penalise
+    solver = _slsqp if sequential else _augmented_lagrangian
+    scaled = _Scaled(landscape, start)
+
+    def callback(u: Floats) -> None:
+        if halt(scaled.start + scaled.lengths * u):
+            raise StopIteration
+
+    for _ in range(ROUNDS):
+        point = scaled.point(solver(scaled, callback))
+        if not np.isfinite(landscape.floats.values(point)).all():
+            return scaled.start
+        if halt(point):
+            break
+        before, scaled = scaled, _Scaled(landscape, point)
+        change = np.append(scaled.lengths / before.lengths, scaled.scales[0] / before.scales[0])
+        if np.abs(np.log(change)).max() < np.log(RESCALE):
+            break
+    return point
+
+
+def _slsqp(scaled: _Scaled, callback: Callable[[Floats], None]) -> Floats:
+    # SciPy asks for the objective and each kind of constraint in turn, at the same point.
+    values = lru_cache(1)(lambda key: scaled.values(np.frombuffer(key)))
+    jacobian = lru_cache(1)(lambda key: scaled.jacobian(np.frombuffer(key)))
+    landscape = scaled.landscape
+    equalities = 1 + np.flatnonzero(landscape.equality)
+    # SLSQP fails on dependent equalities. The caller checks those that are left out.
+    movable = landscape.floor < landscape.ceiling
+    equalities = equalities[independent_rows(scaled.slopes[equalities][:, movable])]
+    constraints = [
+        {
+            "type": kind,
+            "fun": lambda u, rows=rows: values(u.tobytes())[rows],
+            "jac": lambda u, rows=rows: jacobian(u.tobytes())[rows],
+        }
+        for kind, rows in (("eq", equalities), ("ineq", 1 + np.flatnonzero(~landscape.equality)))
+        if len(rows)
+    ]
+    return minimize(
+        lambda u: values(u.tobytes())[0],
+        np.zeros(len(scaled.start)),
+        jac=lambda u: jacobian(u.tobytes())[0].copy(),
+        method="SLSQP",
+        bounds=scaled.bounds,
+        constraints=constraints,
+        callback=callback,
+        options={"ftol": TOLERANCE, "maxiter": 60 + 5 * len(scaled.start)},
+    ).x
+
+
+def _augmented_lagrangian(scaled: _Scaled, callback: Callable[[Floats], None]) -> Floats:
+    """Powell–Hestenes–Rockafellar around L-BFGS-B: one plain solve if there are only bounds."""
+    equality = scaled.landscape.equality
+    multipliers, penalty = np.zeros(len(equality)), PENALTY
+
+    def shortfall(values: Floats) -> Floats:
+        return np.where(equality, values, np.minimum(values, multipliers / penalty))
+
+    def merit(u: Floats) -> tuple[float, Floats]:
+        values = scaled.values(u)
+        short = shortfall(values[1:])
+        value = values[0] + short @ (penalty / 2 * short - multipliers)
+        return value, scaled.gradient(u, np.append(1.0, penalty * short - multipliers))
+
+    u, previous = np.zeros(len(scaled.start)), np.inf
+    options = {"ftol": TOLERANCE**1.5, "gtol": TOLERANCE, "maxfun": min(100 + 30 * len(u), 3000)}
+    for _ in range(PENALTY_UPDATES):
+        found = minimize(
+            merit,
+            u,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=scaled.bounds,
+            callback=callback,
+            options=options,
+        ).x
+        short = shortfall(scaled.values(found)[1:])
+        violation = np.abs(short).max(initial=0.0)
+        try:
+            callback(found)
+        except StopIteration:
+            if violation < 1 or penalty > PENALTY / VIOLATION**0.5:
+                return found
+            penalty *= 100  # too weak a penalty lets the objective pull the point away
+            continue
+        u = found
+        if not violation > VIOLATION or penalty > PENALTY / VIOLATION:
+            break
+        multipliers = multipliers - penalty * short
+        if violation > previous / 4:
+            penalty *= 10
+        previous = violation
+    return u

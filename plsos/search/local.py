@@ -1,0 +1,275 @@
+"""Multistart local search: feasible points, and so an upper bound on the minimum."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from plsos.arrays import Floats
+from plsos.problem.problem import Problem
+from plsos.search.box import bounding_box
+from plsos.search.descent import descend
+from plsos.search.feasible import project, push_inside, snap
+from plsos.search.landscape import Landscape, natural_lengths
+from plsos.search.newton import Stationary, refine
+from plsos.search.numeric import EPSILON, round_up, to_float
+from plsos.search.starts import is_convex_quadratic, starting_points
+
+MOST_MINIMIZERS = 64
+# Equally low points with a flat direction: enough to show a continuum, or a few minima like x⁴.
+MOST_FLAT = 8
+# A solve has escaped at this multiple of every scale in the problem: 1/√ε, where a square
+# swallows the terms of order 1.
+HORIZON = 1e8
+# Exploring ends after this many escapes; more would show the same directions.
+MOST_ESCAPES = 6
+# Failed solves that are repeated with the slower solver. On an empty set, every one fails.
+RETRIES = 3
+# Exact re-centring is done if it takes fewer multiplications than this: about 30 ms.
+CENTRING_WORK = 30_000
+# Each re-centring gains about four digits at a minimum like x⁴.
+CENTRINGS = 3
+# Heights tie within this share of the objective's terms: above the error of a descent.
+TIE = 1e-8
+# Points this near, in the landscape's lengths, are one.
+SAME = 1e-9
+# Where the segment between two points is probed: unevenly, to miss a third minimizer midway.
+PROBES = (0.07, 0.38, 0.81)
+
+
+@dataclass(eq=False)
+class _Found:
+    """A feasible point, and a landscape in x − `centre` that is accurate around it."""
+
+    point: Floats
+    height: float
+    flat: bool
+    local: Landscape
+    centre: Floats
+    value: float | None = None
+    """The exact objective rounded up, once `point` has been pushed inside the constraints."""
+
+
+class LocalSearch:
+    """Feasible points of a minimisation problem. Its effort depends on size, never on the clock.
+
+    `lower` and `upper` are the problem's `bounding_box`. `escapes` lists the points at which a
+    solve ran off to infinity with the objective falling.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.lower, self.upper = bounding_box(problem)
+        self.escapes: list[Floats] = []
+        self._rng = rng
+        self._found: list[_Found] = []
+        self._retries = RETRIES
+        with _quiet():
+            self._landscape = Landscape.of(problem, self.lower, self.upper)
+
+    def explore(self, stop: Callable[[], bool] = lambda: False) -> None:
+        """Solve locally from many starting points, polling `stop` at every iteration."""
+        with _quiet():
+            convex = is_convex_quadratic(self._landscape)
+            for start in starting_points(self._landscape, self.lower, self.upper, self._rng):
+                if stop() or len(self.escapes) >= MOST_ESCAPES:
+                    break
+                self._solve(self._landscape.clip(start), stop)
+                if convex and self._found:
+                    break
+
+    def polish(self, point: Floats) -> None:
+        """Solve locally from `point`. It is itself kept if it is feasible and nothing is lower."""
+        point = np.array(point, dtype=np.float64)
+        if np.isfinite(point).all():
+            with _quiet():
+                self._solve(self._landscape.clip(point), lambda: False)
+
+    @property
+    def value(self) -> float | None:
+        """The least objective at a feasible point found, evaluated exactly and rounded up."""
+        with _quiet():
+            least = min((self._settle(found) for found in self._lowest(0.0)), default=math.inf)
+        return least if math.isfinite(least) else None
+
+    def minimizers(self, slack: float) -> list[Floats]:
+        """Distinct points within `slack` of `value`: lowest first, and ties by coordinates."""
+        if (least := self.value) is None:
+            return []
+        with _quiet():
+            ranked = sorted(((self._settle(f), f) for f in self._lowest(slack)), key=lambda r: r[0])
+            level, keyed = -math.inf, []
+            for value, found in ranked:
+                if value > least + slack:
+                    break
+                if value > level + self._noise(found.point):
+                    level = value
+                keyed.append(((level, [float(f"{x:.6g}") for x in found.point]), found.point))
+        keyed.sort(key=lambda pair: pair[0])
+        return [point + 0.0 for _, point in keyed[:MOST_MINIMIZERS]]
+
+    @cached_property
+    def _horizon(self) -> Floats:
+        ends = np.abs([self.lower, self.upper])
+        scale = np.maximum(natural_lengths(self._landscape.floats), 1.0)
+        return HORIZON * np.maximum(scale, np.where(np.isfinite(ends), ends, 0.0).max(axis=0))
+
+    @cached_property
+    def _can_centre(self) -> bool:
+        floats = self._landscape.floats
+        exponents, (terms, _) = floats.exponents
+        expansions = np.exp(np.bincount(terms, np.log1p(exponents), len(floats.rows)))
+        return bool(expansions @ floats.degrees < CENTRING_WORK)
+
+    def _noise(self, point: Floats) -> float:
+        """The rounding error of the objective in floats."""
+        return 16 * EPSILON * float(self._landscape.floats.sizes(point)[0])
+
+    def _lowest(self, slack: float) -> list[_Found]:
+        """The points that floats cannot show to be more than `slack` above the lowest."""
+        noises = [(found, self._noise(found.point)) for found in self._found]
+        least = min((found.height + noise for found, noise in noises), default=0.0)
+        return [found for found, noise in noises if found.height - noise <= least + slack]
+
+    def _solve(self, start: Floats, stop: Callable[[], bool]) -> None:
+        landscape = self._landscape
+        point = self._descend(start, stop)
+        if point is not None and not self._is_known(point):
+            stationary = refine(landscape, point)
+            if stationary.downhill is not None:
+                for sign in (1, -1):
+                    nudged = landscape.clip(point + sign * 0.01 * stationary.downhill)
+                    lower = self._descend(nudged, stop)
+                    if lower is not None and landscape.height(lower) < landscape.height(point):
+                        self._keep(refine(landscape, lower), stop)
+            if stationary.downhill is None or self._is_record(point):
+                self._keep(stationary, stop)
+        if self._is_record(start) and landscape.is_feasible(start):
+            point = project(landscape, start)
+            if point is not None and self._is_record(point):
+                self._keep(Stationary(point), stop)
+
+    def _descend(self, start: Floats, stop: Callable[[], bool]) -> Floats | None:
+        """The feasible end of a local solve, if it has one."""
+        landscape = self._landscape
+
+        def is_far(point: Floats) -> bool:
+            return bool((np.abs(point) > self._horizon).any())
+
+        for penalise in (False, True):
+            end = descend(landscape, start, lambda x: is_far(x) or stop(), penalise=penalise)
+            point = project(landscape, end)
+            if point is not None:
+                if not is_far(point):
+                    return point
+                if landscape.height(point) < landscape.height(start):
+                    self.escapes.append(point)
+                return None
+            if penalise or not self._retries or stop():
+                break
+            self._retries -= 1
+        return None
+
+    def _is_record(self, point: Floats) -> bool:
+        height = self._landscape.height(point) + self._noise(point)
+        return all(height < found.height for found in self._found)
+
+    def _ties(self, point: Floats) -> list[_Found]:
+        """The points that are about as low as this one, nearest first."""
+        landscape = self._landscape
+        height, lengths = landscape.height(point), landscape.lengths(point)
+        tolerance = TIE * landscape.floats.sizes(np.maximum(np.abs(point), landscape.unit))[0]
+        ties = [found for found in self._found if abs(found.height - height) <= tolerance]
+        return sorted(ties, key=lambda found: np.linalg.norm((found.point - point) / lengths))
+
+    def _is_known(self, point: Floats) -> bool:
+        return any(self._drains(point, f.point, f) for f in self._ties(point)[:2])
+
+    def _drains(self, source: Floats, sink: Floats, around: _Found) -> bool:
+        """Whether the segment from `source` to `sink` stays by the feasible set and never rises."""
+        local, lengths = around.local, self._landscape.lengths(sink)
+        distance = np.linalg.norm((source - sink) / lengths)
+        if distance <= SAME:
+            return True
+        least = math.inf
+        for share in (0.0, *PROBES, 1.0):
+            probe = source - around.centre + share * (sink - source)
+            values, sizes = local.floats.values(probe), local.floats.sizes(probe)
+            error = 16 * EPSILON * sizes[0]
+            if local.constraints:
+                slopes = np.linalg.norm(local.floats.jacobian(probe) * lengths, axis=1)
+                violations = local.violations(values[1:])
+                outside = np.max(violations / slopes[1:], where=violations > 0, initial=0.0)
+                # A short chord of a curved constraint leaves it by a small part of its length.
+                if outside > 0.01 * distance + SAME:
+                    return False
+                error += 2 * slopes[0] * (outside + 16 * EPSILON)
+            if not values[0] - error <= least:
+                return False
+            least = min(least, values[0] + error)
+        return True
+
+    def _keep(self, stationary: Stationary, stop: Callable[[], bool]) -> None:
+        landscape, point = self._landscape, stationary.point
+        height, noise = landscape.height(point), self._noise(point)
+        if stationary.flat:
+            rivals = [f for f in self._ties(point) if f.flat and f.height <= height + noise]
+            if len(rivals) >= MOST_FLAT:
+                return
+        found = _Found(point, height, stationary.flat, landscape, np.zeros(len(point)))
+        if self._can_centre and all(height <= f.height + noise for f in self._lowest(0.0)):
+            self._sharpen(found, stop)
+        if self._is_known(found.point):
+            return
+        stale = [
+            f for f in self._ties(found.point)[:2] if self._drains(f.point, found.point, found)
+        ]
+        self._found = [f for f in self._found if f not in stale] + [found]
+
+    def _sharpen(self, found: _Found, stop: Callable[[], bool]) -> None:
+        """Solve again around the point, where cancellation between terms no longer hides it."""
+        landscape = self._landscape
+        for _ in range(CENTRINGS):
+            found.local, found.centre = landscape.centred(found.point), found.point
+            local, origin = found.local, np.zeros(len(found.point))
+            result = refine(local, origin)
+            if result.flat or result.downhill is not None:
+                end = project(local, descend(local, result.point, lambda _: stop()))
+                if end is not None and local.height(end) < local.height(result.point):
+                    result = refine(local, end)
+            point = landscape.clip(found.centre + result.point)
+            if not landscape.is_feasible(point) or (np.abs(point) > self._horizon).any():
+                break
+            found.point, found.height = point, landscape.height(point)
+            if (np.abs(result.point) <= SAME * landscape.unit).all():
+                break
+
+    def _settle(self, found: _Found) -> float:
+        """Fix the point's last digits, and evaluate it exactly; once."""
+        if found.value is None:
+            landscape = self._landscape
+            options = [found.point]
+            short = snap(landscape, found.point)
+            if (short != found.point).any() and landscape.is_feasible(short):
+                options.insert(0, short)
+            ranked = [
+                (not inside, landscape.objective.evaluate(landscape.exact(point)), point)
+                for point, inside in (push_inside(landscape, option) for option in options)
+            ]
+            _, value, found.point = min(ranked, key=lambda option: option[:2])
+            found.value = round_up(value)
+            found.height = to_float(value - landscape.objective.terms.get((), 0))
+        return found.value
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Overflow and SciPy's complaints are routine far from a minimizer; every point is checked."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
