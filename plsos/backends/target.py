@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import pennylane as qml
 
-from plsos.backends.memory import available_memory
+from plsos.memory import available_memory
 from plsos.errors import DeviceError, InputError
 
 BYTES_PER_AMPLITUDE = 16 * 8

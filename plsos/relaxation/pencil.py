@@ -43,6 +43,15 @@ class Pencil:
         return runs
 
     @cached_property
+    def positions(self) -> tuple[Ints, Ints]:
+        """The row and the column of each flat entry, in the whole block-diagonal matrix."""
+        sizes = np.array(self.sizes)
+        block = np.repeat(np.arange(len(sizes)), sizes**2)
+        row, column = np.divmod(np.arange(len(block)) - self.offsets[block], sizes[block])
+        start = (np.cumsum(sizes) - sizes)[block]
+        return start + row, start + column
+
+    @cached_property
     def _adjoint(self) -> sparse.csr_array:
         return self.matrix.T.tocsr()
 

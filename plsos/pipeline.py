@@ -1,0 +1,127 @@
+"""problem → relaxation → mmw ⇄ oracle → certificate → result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from plsos.attempt import Attempt, Ending
+from plsos.backends import open_oracle
+from plsos.bracket import Bracket
+from plsos.certificate.claims import of_contradiction
+from plsos.conclusion import conclude
+from plsos.mmw.exact import anneal_exactly
+from plsos.mmw.oracle import Oracle
+from plsos.mmw.sampled import anneal_sampled
+from plsos.problem.files import load_problem
+from plsos.problem.problem import Problem
+from plsos.relaxation.facial import NoCertificate
+from plsos.relaxation.frame import Frame, choose_frame
+from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.lasserre import relax
+from plsos.relaxation.size import check_order, largest_block, lowest_order
+from plsos.result import Progress, Result
+from plsos.search.unbounded import escape_curve
+from plsos.settings import DEFAULT_SHOTS, Settings, whole
+
+THREADED_SIZE = 300
+"""On smaller matrices, BLAS threads cost more than they save."""
+
+FREE_THRIFT = 0.01
+"""Where stages need no circuits they cost little, so aim this far inside the tolerance."""
+
+
+def solve(
+    problem: Any,
+    *,
+    subject_to: Any = (),
+    order: int | None = None,
+    device: Any = "lightning",
+    shots: float | None = DEFAULT_SHOTS,
+    analytic: bool = False,
+    seed: int | None = None,
+    tol: float = 1e-4,
+    atol: float = 1e-6,
+    time_limit: float | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Bound the global optimum of a polynomial problem, with a proof.
+
+    Args:
+        problem: an expression, the path of a problem file, or a `Problem`.
+        subject_to: more constraints, such as `["x^2 + y^2 <= 1"]`.
+        order: the relaxation's order; by default the lowest that is valid.
+        device: a profile's name or path, a PennyLane device, or "classical" for no circuits.
+        shots: the total budget, discarded shots included. It is never exceeded.
+        analytic: use exact probabilities instead of shots, as `shots=None` does.
+        seed: the same seed gives the same answer. By default one is drawn, and reported.
+        tol, atol: stop once upper − lower ≤ max(tol·|upper|, atol).
+        time_limit: seconds after which the best so far is returned, as it is on Ctrl-C.
+        progress: called with the current bracket after every round.
+
+    Raises:
+        InputError: for bad input, or a run that is too large.
+        DeviceError: if the device fails.
+    """
+    started = time.monotonic()
+    settings = Settings.checked(shots, analytic, seed, tol, atol, time_limit)
+    problem = load_problem(problem, subject_to)
+    order = lowest_order(problem) if order is None else whole("order", order, 0)
+    check_order(problem, order)
+    size = largest_block(problem, order)
+    search_rng, device_rng = np.random.default_rng(settings.seed).spawn(2)
+    oracle, name = open_oracle(device, device_rng)
+    oracle.admit(size)
+
+    bracket = Bracket(problem, settings, oracle.tally, search_rng, progress, started)
+    escape, ending = None, Ending.NO_CERTIFICATE
+    try:
+        with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
+            bracket.search.explore(bracket.out_of_time)
+            bracket.report(0.0)
+            escape = escape_curve(bracket.minimisation, bracket.search, search_rng)
+            if escape is None:
+                ending = _bound(bracket, order, oracle)
+    except KeyboardInterrupt:
+        ending = Ending.INTERRUPTED
+    return conclude(bracket, ending, escape, order, name)
+
+
+def _bound(bracket: Bracket, order: int, oracle: Oracle) -> Ending:
+    """Bound the objective; but first, if no feasible point is known, try to prove there is none."""
+    search = bracket.search
+    points = [] if search.value is None else search.minimizers(1e-6 * abs(search.value) + 1e-9)
+    frame = choose_frame(bracket.minimisation, search.lower, search.upper, points)
+    framed = frame.apply(bracket.minimisation)
+    ideal = Ideal(framed, 2 * order)
+    if ideal.inconsistent:
+        bracket.accept(replace(of_contradiction(ideal), change=frame.change))
+        return Ending.CLOSED
+
+    def attempt(problem: Problem, refute: bool) -> Ending:
+        if bracket.out_of_time():
+            return Ending.OUT_OF_TIME
+        try:
+            relaxation = relax(problem, order, ideal)
+        except NoCertificate:
+            return Ending.NO_CERTIFICATE
+        pencil, target, shots = relaxation.pencil, relaxation.target, bracket.settings.shots
+        circuits = oracle.least_shots(pencil).any()
+        if shots is not None and circuits:
+            budget = (shots - oracle.tally.shots) // (2 if refute else 1)
+            proposals = anneal_sampled(pencil, target, oracle, budget)
+        else:
+            proposals = anneal_exactly(pencil, target, oracle)
+        thrift = 1.0 if circuits else FREE_THRIFT
+        return Attempt(bracket, frame, relaxation, refute=refute).run(proposals, thrift)
+
+    if not points:
+        ending = attempt(Problem(0, framed.constraints, variables=framed.variables), refute=True)
+        if bracket.infeasible:
+            return ending
+    return attempt(framed, refute=False)

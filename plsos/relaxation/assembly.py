@@ -1,0 +1,104 @@
+"""The sparse matrices B_γ, from the blocks' bases and multipliers."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+
+import numpy as np
+from flint import fmpq
+from scipy import sparse
+
+from plsos.arrays import Ints
+from plsos.problem.polynomial import Monomial, Polynomial
+from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.multipliers import Multiplier
+
+CANCELLED = 1e-13
+"""A sum this small beside its terms is a zero that rounding has missed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One term g·bᵀGb of the certificate: a multiplier g, and a basis b for its Gram matrix G."""
+
+    multiplier: Multiplier
+    basis: tuple[Polynomial, ...]
+
+    @classmethod
+    def of_monomials(cls, multiplier: Multiplier, monomials: Sequence[Monomial]) -> Block:
+        return cls(multiplier, tuple(Polynomial({m: fmpq(1)}) for m in monomials))
+
+    @cached_property
+    def monomials(self) -> list[Monomial] | None:
+        """The basis as monomials, if that is what it is."""
+        if any(list(b.terms.values()) != [1] for b in self.basis):
+            return None
+        return [next(iter(b.terms)) for b in self.basis]
+
+    @property
+    def free(self) -> bool:
+        """Whether this is a plain sum of squares, whose dual is a moment matrix."""
+        return not self.multiplier.factors
+
+    @property
+    def has_constant(self) -> bool:
+        """Whether G[0, 0] adds to the constant term alone, and so trades against the bound."""
+        return self.free and self.basis[0].terms == {(): 1}
+
+    def entry(self, i: int, j: int) -> Polynomial:
+        """What G[i, j] multiplies."""
+        return self.basis[i] * self.basis[j] * self.multiplier.polynomial
+
+
+def assemble(blocks: Sequence[Block], ideal: Ideal) -> tuple[sparse.csr_array, list[Monomial]]:
+    """The flat B_γ as columns, and the standard monomial γ of each. The first is the constant."""
+    index: dict[Monomial, int] = defaultdict(count().__next__)
+    index[()]
+    parts = [_coefficients(block, index) for block in blocks]
+    for part in parts:
+        part.resize(part.shape[0], len(index))
+    matrix = sparse.vstack(parts, format="csr")
+    if not ideal.span.rows:
+        return matrix, list(index)
+    standard: dict[Monomial, int] = defaultdict(count().__next__)
+    forms = [ideal.span.remainder({monomial: fmpq(1)}) for monomial in index]
+    return _product(matrix, _rows(forms, standard)), list(standard)
+
+
+def _coefficients(block: Block, index: dict[Monomial, int]) -> sparse.csr_array:
+    """Row (i, j) holds the coefficients of g·b_i·b_j."""
+    support: dict[Monomial, int] = defaultdict(count().__next__)
+    change = None if block.monomials else _rows([b.terms for b in block.basis], support)
+    pairs, products = _pair_products(block.monomials or list(support))
+    g = block.multiplier.polynomial.terms
+    columns = np.array([[index[tuple(sorted(p + m))] for m in g] for p in products])
+    values = np.tile([float(c) for c in g.values()], len(pairs))
+    starts = len(g) * np.arange(len(pairs) + 1)
+    matrix = sparse.csr_array((values, columns[pairs].ravel(), starts), (len(pairs), len(index)))
+    return matrix if change is None else _product(sparse.kron(change, change, "csr"), matrix)
+
+
+def _pair_products(basis: list[Monomial]) -> tuple[Ints, list[Monomial]]:
+    """The distinct products of two monomials, and which of them each flat entry is."""
+    products: dict[Monomial, int] = defaultdict(count().__next__)
+    upper = [products[tuple(sorted(a + b))] for i, a in enumerate(basis) for b in basis[i:]]
+    pairs = np.empty((len(basis), len(basis)), dtype=np.int64)
+    rows, columns = np.triu_indices(len(basis))
+    pairs[rows, columns] = pairs[columns, rows] = upper
+    return pairs.ravel(), list(products)
+
+
+def _rows(rows: list[dict[Monomial, fmpq]], index: dict[Monomial, int]) -> sparse.csr_array:
+    columns = [index[m] for row in rows for m in row]
+    values = [float(c) for row in rows for c in row.values()]
+    starts = np.cumsum([0, *map(len, rows)])
+    return sparse.csr_array((values, columns, starts), (len(rows), len(index)))
+
+
+def _product(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    product = left @ right
+    return sparse.csr_array(product.multiply(abs(product) > CANCELLED * (abs(left) @ abs(right))))

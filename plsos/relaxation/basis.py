@@ -1,0 +1,83 @@
+"""Monomial bases for sums of squares."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import optimize, sparse
+
+from plsos.arrays import Floats
+from plsos.problem.polynomial import Monomial, Polynomial
+
+ON_THE_BOUNDARY = 1e-7
+"""Slack in a test of membership: above the LP's tolerance, and far below a lattice step."""
+
+
+def monomials(names: Iterable[str], highest: int, lowest: int = 0) -> list[Monomial]:
+    """Every monomial with a degree in this range, lowest degree first."""
+    ordered = sorted(names)
+    degrees = range(max(lowest, 0), highest + 1)
+    return [m for degree in degrees for m in combinations_with_replacement(ordered, degree)]
+
+
+def newton_basis(objective: Polynomial) -> Iterator[Monomial]:
+    """The monomials whose squares lie in, or under, the Newton polytope of f − λ.
+
+    No other can occur in a sum of squares that equals f − λ (Reznick, 1978). Those strictly under
+    the polytope cannot either, and facial reduction removes them. They are kept here because
+    the set is then closed under division, and so can be grown one degree at a time.
+    """
+    polytope = _Polytope(objective)
+    level: list[Monomial] = [()]
+    yield ()
+    for _ in range(objective.degree // 2):
+        grown = ((*m, name) for m in level for name in polytope.names if not m or name >= m[-1])
+        level = []
+        for monomial in filter(polytope.covers_square, grown):
+            level.append(monomial)
+            yield monomial
+
+
+class _Polytope:
+    """The points that lie under the convex hull of a polynomial's even exponents.
+
+    Odd exponents do not count, as every vertex of a non-negative polynomial's polytope is even.
+    """
+
+    def __init__(self, objective: Polynomial) -> None:
+        self._even = [Counter(m) for m in objective.terms if m and m[::2] == m[1::2]]
+        self.names = sorted(set().union(*self._even))
+        self._column = {name: i for i, name in enumerate(self.names)}
+        self._pure_power = Counter[str]()
+        for exponent in self._even:
+            if len(exponent) == 1:
+                self._pure_power |= exponent
+        self._cuts: list[Floats] = []
+
+    @cached_property
+    def _exponents(self) -> sparse.csr_array:
+        entries = [
+            (power, row, self._column[name])
+            for row, exponent in enumerate(self._even)
+            for name, power in exponent.items()
+        ]
+        powers, rows, columns = zip(*entries, strict=True)
+        return sparse.csr_array((powers, (rows, columns)))
+
+    def covers_square(self, monomial: Monomial) -> bool:
+        limit = 1 + ON_THE_BOUNDARY
+        if sum(2 / p if (p := self._pure_power[name]) else 2 for name in monomial) <= limit:
+            return True
+        columns = [self._column[name] for name in monomial]
+        if any(2 * cut[columns].sum() > limit for cut in self._cuts):
+            return False
+        point = 2.0 * np.bincount(columns, minlength=len(self.names))
+        cut = optimize.linprog(-point, self._exponents, np.ones(len(self._even)))
+        if cut.success and -cut.fun > limit:
+            self._cuts.append(cut.x)
+            return False
+        return True

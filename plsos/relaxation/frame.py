@@ -1,0 +1,91 @@
+"""Centring and scaling the variables, which decides how accurate a solve can be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from plsos.arrays import Floats
+from plsos.problem.polynomial import Constraint, Polynomial
+from plsos.problem.problem import Problem
+from plsos.relaxation.rounding import dyadic, exact
+import os
+K=lambda n,d: float(os.environ.get(n,d))
+
+CENTRE_STEPS = 256
+"""A centre is rounded to this fraction of its scale, which keeps the proof's numbers short."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The exact change of variables x = centre + scale·u. The u keep the names of the x."""
+
+    variables: tuple[str, ...]
+    change: Mapping[str, tuple[fmpq, fmpq]]
+
+    @classmethod
+    def near(cls, variables: Sequence[str], centre: Floats, scale: Floats) -> Frame:
+        change = {}
+        for name, c, s in zip(variables, centre, scale, strict=True):
+            grid = 2.0 ** math.floor(math.log2(s)) / CENTRE_STEPS
+            pair = exact(grid) * round(c / grid), dyadic(s, 3)
+            if pair != (0, 1):
+                change[name] = pair
+        return cls(tuple(variables), change)
+
+    def apply(self, problem: Problem) -> Problem:
+        if not self.change:
+            return problem
+        constraints = [
+            Constraint(c.polynomial.substitute(self.change), c.equality)
+            for c in problem.constraints
+        ]
+        return Problem(problem.objective.substitute(self.change), constraints, variables=self.variables)
+
+    def invert(self, point: Floats) -> Floats:
+        pairs = [self.change.get(name, (0, 1)) for name in self.variables]
+        return np.array([float(c) + float(s) * u for (c, s), u in zip(pairs, point, strict=True)])
+
+
+def choose_frame(problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]) -> Frame:
+    """Centre on the best points known, and scale to where the objective's terms balance."""
+    names = problem.variables
+    boxed = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
+    width = np.subtract(upper, lower, out=np.full(len(names), np.inf), where=boxed) / 2
+    if points:
+        low, high = np.min(points, axis=0), np.max(points, axis=0)
+    else:
+        low = high = np.where(boxed, np.where(boxed, lower, 0) + width, np.minimum(np.maximum(0, lower), upper))
+    centre, spread = (low + high) / 2, (high - low) / 2
+    at_centre = {n: (exact(c), fmpq(1)) for n, c in zip(names, centre, strict=True) if c}
+    sizes = _axis_sizes(problem.objective.substitute(at_centre), names)
+    scale = np.array([_balance(axis) for axis in sizes]) * K("BAL", 1)
+    scale = np.maximum(np.minimum(scale, width*K("WID",1)), spread*K("SPR",1))
+    # Along the other axes the objective is one power: give that the height of the rest.
+    heights = [
+        sum(c * s**j for j, c in axis.items()) for axis, s in zip(sizes, scale, strict=True) if s < np.inf
+    ]
+    height = max(heights, default=0.0) or max((c for axis in sizes for c in axis.values()), default=1.0)
+    for i in np.flatnonzero(scale == np.inf):
+        scale[i] = min(((height / c) ** (1 / j) for j, c in sizes[i].items()), default=1.0)
+    if os.environ.get("V"): print(centre, scale)
+    return Frame.near(names, centre, scale)
+
+
+def _axis_sizes(objective: Polynomial, names: Sequence[str]) -> list[dict[int, float]]:
+    """For each variable, the size of the coefficient of each of its powers above the first."""
+    sizes: dict[str, dict[int, float]] = {name: {} for name in names}
+    for monomial, coefficient in objective.terms.items():
+        if len(monomial) > 1 and monomial[0] == monomial[-1]:
+            sizes[monomial[0]][len(monomial)] = abs(float(coefficient))
+    return list(sizes.values())
+
+
+def _balance(axis: dict[int, float]) -> float:
+    """The distance at which the highest power overtakes the others."""
+    top = max(axis, default=0)
+    return max(((c / axis[top]) ** (1 / (top - j)) for j, c in axis.items() if j < top), default=np.inf)

@@ -1,0 +1,68 @@
+"""Equality constraints, which the relaxation removes by working modulo them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from flint import fmpq
+
+from plsos.problem.polynomial import Monomial, Polynomial
+from plsos.problem.problem import Problem
+from plsos.relaxation.basis import monomials
+from plsos.relaxation.echelon import Echelon, Terms
+
+
+class Ideal:
+    """The span of h·m, for each equality h = 0 and each monomial m, up to a total degree.
+
+    Its pivots are leading monomials in graded lexicographic order. The others are *standard*:
+    their moments are the relaxation's free unknowns, and fix all the rest.
+    """
+
+    def __init__(self, problem: Problem, degree: int) -> None:
+        equalities = {i: c.polynomial for i, c in enumerate(problem.constraints) if c.equality}
+        self._rank = _rank_variables(problem, list(equalities.values()))
+        self.span: Echelon[tuple[int, Monomial]] = Echelon(self._leading)
+        self._found_at: dict[Monomial, int] = {}
+        for total in range(degree + 1):
+            for index, h in equalities.items():
+                for m in monomials(problem.variables, total - h.degree, total - h.degree):
+                    row = {tuple(sorted(m + a)): c for a, c in h.terms.items()}
+                    if self.span.add(row, (index, m)):
+                        self._found_at[next(reversed(self.span.rows))] = total
+
+    @property
+    def inconsistent(self) -> bool:
+        """Whether the equalities imply 1 = 0."""
+        return () in self.span.rows
+
+    def prune(self, basis: list[Monomial], degree: int) -> list[Monomial]:
+        """Drop the monomials that equalities of at most this degree write in terms of others.
+
+        A pivot found only at a higher degree stays: its multiples might leave the span.
+        """
+        return [m for m in basis if self._found_at.get(m, degree + 1) > degree]
+
+    def multipliers(self, terms: Mapping[Monomial, fmpq]) -> list[tuple[int, Polynomial]]:
+        """(j, ψ_j) such that terms − Σ ψ_j h_j holds only standard monomials."""
+        psi: dict[int, Terms] = defaultdict(dict)
+        for (index, monomial), weight in self.span.quotients(terms).items():
+            psi[index][monomial] = weight
+        return [(index, Polynomial(psi[index])) for index in sorted(psi)]
+
+    def _leading(self, row: Terms) -> Monomial:
+        return max(row, key=lambda m: (len(m), sorted(map(self._rank.__getitem__, m))[::-1]))
+
+
+def _rank_variables(problem: Problem, equalities: list[Polynomial]) -> dict[str, int]:
+    """Rank highest the variables with large top-degree coefficients, which make stable pivots."""
+    weight = dict.fromkeys(problem.variables, fmpq(0))
+    for h in equalities:
+        degree = h.degree
+        top = {m: abs(c) for m, c in h.terms.items() if len(m) == degree}
+        largest = max(top.values(), default=fmpq(1))
+        for monomial, size in top.items():
+            for name in monomial:
+                weight[name] = max(weight[name], size / largest)
+    return {name: rank for rank, name in enumerate(sorted(weight, key=weight.__getitem__))}

@@ -1,0 +1,86 @@
+"""Lasserre's relaxation: the largest λ with f − λ = Σ g·(a sum of squares) + Σ ψ·h."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from plsos.arrays import Floats
+from plsos.problem.polynomial import Monomial
+from plsos.problem.problem import Problem
+from plsos.relaxation.assembly import Block, assemble
+from plsos.relaxation.basis import monomials, newton_basis
+from plsos.relaxation.carriers import Carriers
+from plsos.relaxation.facial import NoCertificate, drop_zero_diagonals
+from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.multipliers import ONE, inequalities, pair_bounds
+from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.rounding import dyadic
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """Minimise tr(B_0 G) over G ⪰ 0 with tr(B_γ G) = target[γ] for γ ≥ 1.
+
+    The bound is constant − unit·tr(B_0 G). The target is the objective modulo the equalities,
+    less its constant, divided by `unit` so that its norm is about 1.
+    """
+
+    problem: Problem
+    blocks: tuple[Block, ...]
+    ideal: Ideal
+    monomials: list[Monomial]
+    pencil: Pencil
+    target: Floats
+    constant: fmpq
+    unit: fmpq
+    carriers: Carriers
+
+    def bound(self, value: float) -> float:
+        """A value of −tr(B_0 G), or of target·y, in the objective's units."""
+        return float(self.constant) + float(self.unit) * value
+
+
+def relax(problem: Problem, order: int, ideal: Ideal) -> Relaxation:
+    """The relaxation of a minimisation. Raises `NoCertificate` if it plainly has no solution."""
+    objective = ideal.span.remainder(problem.objective.terms)
+    constant = objective.pop((), fmpq(0))
+    unit = dyadic(math.hypot(*map(float, objective.values())) or 1.0)
+    blocks = _blocks(problem, order, ideal)
+    while True:
+        blocks.sort(key=lambda block: -len(block.basis))
+        matrix, columns = assemble(blocks, ideal)
+        if objective.keys() - set(columns):
+            raise NoCertificate
+        pencil = Pencil(tuple(len(block.basis) for block in blocks), matrix)
+        target = np.array([float(objective.get(m, 0)) for m in columns]) / float(unit)
+        reduced = drop_zero_diagonals(blocks, pencil, target)
+        if reduced == blocks:
+            break
+        blocks = reduced
+
+    carriers = Carriers(blocks, ideal, pencil, columns)
+    if not carriers.spans(objective):
+        raise NoCertificate
+    kept = [k for k, m in enumerate(columns) if carriers.independent(m)]
+    if len(kept) < len(columns):
+        pencil = Pencil(pencil.sizes, matrix[:, kept])
+        columns, target = [columns[k] for k in kept], target[kept]
+    return Relaxation(
+        problem, tuple(blocks), ideal, columns, pencil, target, constant, unit, carriers
+    )
+
+
+def _blocks(problem: Problem, order: int, ideal: Ideal) -> list[Block]:
+    multipliers = [g for g in inequalities(problem) if ideal.span.remainder(g.polynomial.terms)]
+    if not multipliers and not ideal.span.rows:
+        return [Block.of_monomials(ONE, list(newton_basis(problem.objective)))]
+    blocks = []
+    for g in [ONE, *(g.normalised() for g in pair_bounds(multipliers))]:
+        degree = order - math.ceil(g.polynomial.degree / 2)
+        basis = ideal.prune(monomials(problem.variables, degree), degree)
+        blocks.append(Block.of_monomials(g, basis))
+    return blocks

@@ -1,0 +1,75 @@
+"""The non-negative polynomials that get a sum-of-squares multiplier."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from flint import fmpq
+
+from plsos.problem.polynomial import Polynomial
+from plsos.problem.problem import Problem
+from plsos.relaxation.rounding import dyadic
+
+Factor = tuple[tuple[int, fmpq], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Multiplier:
+    """g = Π factors, each factor Σ weight·constraints[index]; so g ≥ 0 on the feasible set."""
+
+    factors: tuple[Factor, ...]
+    polynomial: Polynomial
+
+    def __mul__(self, other: Multiplier) -> Multiplier:
+        return Multiplier(self.factors + other.factors, self.polynomial * other.polynomial)
+
+    def normalised(self) -> Multiplier:
+        """Rescaled so that ‖g‖₁ is about 1."""
+        weight = dyadic(1 / math.fsum(abs(float(c)) for c in self.polynomial.terms.values()))
+        first = tuple((index, w * weight) for index, w in self.factors[0])
+        return Multiplier((first, *self.factors[1:]), self.polynomial * weight)
+
+
+ONE = Multiplier((), Polynomial.constant(1))
+
+
+def inequalities(problem: Problem) -> list[Multiplier]:
+    """Each distinct inequality that says something, as it stands."""
+    distinct: dict[frozenset[object], Multiplier] = {}
+    for index, constraint in enumerate(problem.constraints):
+        g = constraint.polynomial
+        if constraint.equality or (g.degree == 0 and g.terms.get((), 0) >= 0):
+            continue
+        largest = max(map(abs, g.terms.values()))
+        key = frozenset((m, c / largest) for m, c in g.terms.items())
+        distinct.setdefault(key, Multiplier((((index, fmpq(1)),),), g))
+    return list(distinct.values())
+
+
+def pair_bounds(multipliers: list[Multiplier]) -> list[Multiplier]:
+    """Replace the two bounds of l ≤ x ≤ u by their product.
+
+    Nothing is lost, as (u − l)(x − l) = (x − l)² + (x − l)(u − x). It saves a block, and as the
+    product has even degree it bounds the highest moments too.
+    """
+    tightest: dict[tuple[str, bool], tuple[fmpq, Multiplier]] = {}
+    kept = []
+    for multiplier in multipliers:
+        g = multiplier.polynomial
+        if g.degree != 1 or len(g.names) != 1:
+            kept.append(multiplier)
+            continue
+        (name,) = g.names
+        slope = g.terms[name,]
+        room = g.terms.get((), fmpq(0)) / abs(slope)
+        side = name, slope > 0
+        if side not in tightest or room < tightest[side][0]:
+            tightest[side] = room, multiplier
+    for (name, is_lower), (room, multiplier) in tightest.items():
+        opposite = tightest.get((name, not is_lower))
+        if opposite is None or room + opposite[0] <= 0:
+            kept.append(multiplier)
+        elif is_lower:
+            kept.append(multiplier * opposite[1])
+    return kept
