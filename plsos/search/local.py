@@ -29,6 +29,9 @@ MOST_FLAT = 8
 HORIZON = 1e8
 # Exploring ends after this many escapes; more would show the same directions.
 MOST_ESCAPES = 6
+# Degenerate problems converge slowly, so exploring also ends after this many iterations (about
+# 0.3 s of a small problem's), though not before this many starts.
+ITERATIONS, SURE_STARTS = 2500, 12
 # Failed solves that are repeated with the slower solver. On an empty set, every one fails.
 RETRIES = 3
 # Exact re-centring is done if it takes fewer multiplications than this: about 30 ms.
@@ -74,12 +77,21 @@ class LocalSearch:
 
     def explore(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Solve locally from many starting points, polling `stop` at every iteration."""
+        iterations = 0
+
+        def poll() -> bool:
+            nonlocal iterations
+            iterations += 1
+            return stop()
+
         with _quiet():
             convex = is_convex_quadratic(self._landscape)
-            for start in starting_points(self._landscape, self.lower, self.upper, self._rng):
-                if stop() or len(self.escapes) >= MOST_ESCAPES:
+            starts = starting_points(self._landscape, self.lower, self.upper, self._rng)
+            for done, start in enumerate(starts):
+                spent = done >= SURE_STARTS and iterations > ITERATIONS
+                if spent or stop() or len(self.escapes) >= MOST_ESCAPES:
                     break
-                self._solve(self._landscape.clip(start), stop)
+                self._solve(self._landscape.clip(start), poll)
                 if convex and self._found:
                     break
 

@@ -1,0 +1,52 @@
+"""Removing the variables that an equality gives as a polynomial in the others."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from plsos.problem.polynomial import Constraint, Polynomial
+from plsos.problem.problem import Problem
+
+# Products of terms spent on substitution, about 0.3 s: enough for a budget on 225 assets.
+SUBSTITUTION_WORK = 200_000
+
+
+def eliminate(problem: Problem) -> tuple[Problem, dict[str, Polynomial]]:
+    """An equivalent problem, and each removed variable in terms of those kept or removed later."""
+    objective, constraints = problem.objective, list(problem.constraints)
+    definitions: dict[str, Polynomial] = {}
+    work = 0
+    for k in range(len(constraints)):
+        terms = constraints[k].polynomial.terms
+        uses = Counter(name for monomial in terms for name in monomial)
+        solvable = [name for name in uses if uses[name] == 1 and (name,) in terms]
+        if not (constraints[k].equality and solvable):
+            continue
+        name = max(solvable)
+        value = Polynomial({m: -c / terms[(name,)] for m, c in terms.items() if m != (name,)})
+        for polynomial in (objective, *(c.polynomial for c in constraints)):
+            work += sum(len(value.terms) ** m.count(name) for m in polynomial.terms)
+        if work > SUBSTITUTION_WORK:
+            break
+        definitions[name] = value
+        objective = _replace(objective, name, value)
+        constraints = [
+            Constraint(_replace(c.polynomial, name, value), c.equality) for c in constraints
+        ]
+    if not definitions:
+        return problem, {}
+    kept = [name for name in problem.variables if name not in definitions]
+    constraints = [c for c in constraints if c.polynomial.terms]
+    return Problem(objective, constraints, variables=kept), definitions
+
+
+def _replace(polynomial: Polynomial, name: str, value: Polynomial) -> Polynomial:
+    """Horner's rule in the variable `name`."""
+    parts: dict[int, dict] = {}
+    for monomial, coefficient in polynomial.terms.items():
+        rest = tuple(other for other in monomial if other != name)
+        parts.setdefault(len(monomial) - len(rest), {})[rest] = coefficient
+    result = Polynomial()
+    for power in range(max(parts, default=0), -1, -1):
+        result = result * value + Polynomial(parts.get(power))
+    return result
