@@ -43,7 +43,7 @@ class _Lines:
     def next(self) -> str | None:
         for line in self._lines:
             self.number += 1
-            if line := line.partition("#")[0].strip().strip(",;\t "):
+            if line := line.partition("#")[0].strip().rstrip(",;\t "):
                 return line
         return None
 

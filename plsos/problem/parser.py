@@ -156,7 +156,11 @@ class Parser:
         if brackets is None:
             self._expansion.add(total, tuple(monomial), coefficient)
         else:
-            for m, c in self._expansion.multiply(brackets, {tuple(monomial): coefficient}).items():
+            if monomial or coefficient != _ONE:
+                brackets = self._expansion.multiply(brackets, {tuple(monomial): coefficient})
+            else:
+                self._expansion.spend(len(brackets))
+            for m, c in brackets.items():
                 self._expansion.add(total, m, c)
         self._at = end
 

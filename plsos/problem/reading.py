@@ -145,7 +145,8 @@ class Reader:
         longest_text = 0
         for monomial, coefficient in polynomial.terms.items():
             self._kept.add(kept, monomial, coefficient)
-            longest_text += 30 + coefficient.height_bits() + sum(len(n) + 3 for n in monomial)
+            digits = max(20, coefficient.height_bits() * 5 // 8 + 3)  # of a decimal or a fraction
+            longest_text += 13 + digits + sum(map(len, monomial)) + 3 * len(monomial)
             if not _SMALLEST <= abs(coefficient) <= _LARGEST:
                 term = f"of {quote(str(Polynomial({monomial: fmpq(1)})))}" if monomial else "term"
                 raise InputError(
