@@ -10,9 +10,8 @@ if TYPE_CHECKING:
     from plsos.certificate.verify import NotProved
     from plsos.errors import DeviceError, InputError
     from plsos.pipeline import solve
-    from plsos.problem.polynomial import Polynomial
+    from plsos.problem.polynomial import Polynomial, variables
     from plsos.problem.problem import Problem
-    from plsos.problem.variables import variables
     from plsos.result import Result, Status
     from plsos.runfile import verify
 
@@ -41,7 +40,7 @@ _HOMES = {
     "Result": "plsos.result",
     "Status": "plsos.result",
     "solve": "plsos.pipeline",
-    "variables": "plsos.problem.variables",
+    "variables": "plsos.problem.polynomial",
     "verify": "plsos.runfile",
 }
 

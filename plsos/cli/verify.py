@@ -43,5 +43,5 @@ def verify(path: str, any_size: bool) -> None:
         return
     bound = outward(claim.bound, up=problem.maximize, digits=DOUBLE_DIGITS)
     side, other = ("at most", "lower") if problem.maximize else ("at least", "upper")
-    click.echo(f"proved: the objective is {side} {bound} at every feasible point.")
+    click.echo(f"proved: at every feasible point the objective is {side} {bound}")
     click.echo(f"The file's {other} bound, estimate and points are not part of the proof.")
