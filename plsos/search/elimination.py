@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
@@ -11,8 +12,19 @@ from plsos.problem.problem import Problem
 SUBSTITUTION_WORK = 200_000
 
 
-def eliminate(problem: Problem) -> tuple[Problem, dict[str, Polynomial]]:
-    """An equivalent problem, and each removed variable in terms of those kept or removed later."""
+@dataclass(frozen=True)
+class Reduced:
+    """A problem in fewer variables. It is no `Problem`, as it may exceed the limits on input."""
+
+    objective: Polynomial
+    constraints: list[Constraint]
+    variables: list[str]
+    definitions: dict[str, Polynomial]
+    """Each removed variable, in terms of those kept or removed later."""
+
+
+def eliminate(problem: Problem) -> Reduced:
+    """Substitute for one variable of each equality that has one as a lone linear term."""
     objective, constraints = problem.objective, list(problem.constraints)
     definitions: dict[str, Polynomial] = {}
     work = 0
@@ -33,11 +45,9 @@ def eliminate(problem: Problem) -> tuple[Problem, dict[str, Polynomial]]:
         constraints = [
             Constraint(_replace(c.polynomial, name, value), c.equality) for c in constraints
         ]
-    if not definitions:
-        return problem, {}
     kept = [name for name in problem.variables if name not in definitions]
     constraints = [c for c in constraints if c.polynomial.terms]
-    return Problem(objective, constraints, variables=kept), definitions
+    return Reduced(objective, constraints, kept, definitions)
 
 
 def _replace(polynomial: Polynomial, name: str, value: Polynomial) -> Polynomial:

@@ -19,7 +19,7 @@ from scipy.optimize import linprog
 from plsos.arrays import Floats
 from plsos.problem.problem import Problem
 from plsos.search.curve import Laurent, along, describe, is_escape
-from plsos.search.elimination import eliminate
+from plsos.search.elimination import Reduced, eliminate
 from plsos.search.landscape import FEASIBILITY, natural_lengths
 from plsos.search.local import LocalSearch
 from plsos.search.numeric import FloatPolynomials, to_exact
@@ -54,7 +54,7 @@ def escape_curve(problem: Problem, search: LocalSearch, rng: np.random.Generator
     """
     if np.isfinite([search.lower, search.upper]).all():
         return None
-    reduced, definitions = eliminate(problem)
+    reduced = eliminate(problem)
     if not reduced.objective.degree:
         return None
     with np.errstate(all="ignore"):
@@ -64,8 +64,8 @@ def escape_curve(problem: Problem, search: LocalSearch, rng: np.random.Generator
         for candidate in islice(filter(guesses.is_plausible, candidates), 2 + EXACT_WORK // terms):
             entries = map(_entry, candidate.base, candidate.direction, candidate.powers.tolist())
             curve = dict(zip(reduced.variables, entries, strict=True))
-            for name in reversed(definitions):
-                curve[name] = along(definitions[name], curve)
+            for name, definition in reversed(reduced.definitions.items()):
+                curve[name] = along(definition, curve)
             if is_escape(problem, curve):
                 return describe({name: curve[name] for name in problem.variables})
     return None
@@ -75,7 +75,7 @@ class _Guesses:
     """Candidate curves in the variables of the reduced problem, the likeliest first."""
 
     def __init__(
-        self, problem: Problem, reduced: Problem, search: LocalSearch, rng: np.random.Generator
+        self, problem: Problem, reduced: Reduced, search: LocalSearch, rng: np.random.Generator
     ) -> None:
         kept = np.flatnonzero(np.isin(problem.variables, reduced.variables))
         self.lower, self.upper = search.lower[kept], search.upper[kept]

@@ -72,6 +72,7 @@ def test_the_printed_curve_is_feasible_and_falls(objective, constraints):
         ("x", ["y >= 1e-20", "y <= 0"]),
         ("x", ["y^2 + 1e-30 == 0"]),
         ("x - y", ["x == y"]),
+        ("y^2", ["y == 1e100*x"]),
         ("x", ["x^2 <= 1"]),
     ],
 )
