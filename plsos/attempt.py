@@ -59,12 +59,16 @@ class Attempt:
         bracket, ending, explored = self._bracket, Ending.FINISHED, 0.0
         try:
             for proposal in proposals:
-                for gram in proposal.grams:
-                    self._consider(gram)
+                if proposal.gram is not None:
+                    self._consider(
+                        self._drafter.draft(proposal.gram, proposal.errors, proposal.basis)
+                    )
                 if proposal.moments is not None:
                     self.moments = proposal.moments
                     if not self._refute:
-                        value = self._relaxation.bound(self._relaxation.target @ self.moments)
+                        value = self._relaxation.bound(
+                            float(self._relaxation.target @ self.moments)
+                        )
                         bracket.estimate = value if math.isfinite(value) else None
                     if proposal.done >= explored + 0.2:
                         explored = proposal.done
@@ -84,24 +88,26 @@ class Attempt:
         self._extract()
         return ending
 
-    def _consider(self, gram: Floats) -> None:
-        draft = self._drafter.draft(gram)
-        if draft is not None and draft.value > self._best:
-            if self._unproved is None or draft.value > self._unproved.value:
-                self._unproved = draft
+    def _consider(self, draft: Draft | None) -> None:
+        if draft is not None and draft.value > self._drafted:
+            self._unproved = draft
+
+    @property
+    def _drafted(self) -> float:
+        """The best value so far, proved or about to be."""
+        return self._best if self._unproved is None else self._unproved.value
 
     def _would_close(self, thrift: float) -> bool:
         upper = self._bracket.upper
-        best = self._best if self._unproved is None else self._unproved.value
         if self._refute:
-            return upper is not None or best > 0
+            return upper is not None or self._drafted > 0
         if upper is None:
             return False
         settings = self._bracket.settings
         # An absolute tolerance means little for an objective that is itself tiny.
         atol = settings.atol * min(1.0, float(self._relaxation.unit))
         goal = max(settings.tol * abs(upper), atol) * (thrift if self._small else 1.0)
-        return upper - self._relaxation.bound(best) <= goal
+        return upper - self._relaxation.bound(self._drafted) <= goal
 
     def _prove(self) -> None:
         first = self._unproved
@@ -109,7 +115,7 @@ class Attempt:
             self._unproved = None
             return
         for caution in CAUTIONS:
-            draft = first if caution == 1 else self._drafter.draft(first.gram, caution)
+            draft = first if caution == 1 else self._drafter.draft(first.gram, caution=caution)
             if draft is None:
                 break
             certificate = replace(round_draft(self._relaxation, draft), change=self._frame.change)

@@ -11,7 +11,7 @@ import numpy as np
 from plsos.certificate.verify import Certificate, verify
 from plsos.mmw.oracle import Tally
 from plsos.problem.problem import Problem
-from plsos.relaxation.rounding import round_down
+from plsos.problem.rounding import safely_below
 from plsos.result import Progress
 from plsos.search.local import LocalSearch
 from plsos.settings import Settings
@@ -59,7 +59,7 @@ class Bracket:
     def lower(self) -> float | None:
         if self.certificate is None or (bound := self.certificate.bound) is None:
             return None
-        return round_down(-bound if self.problem.maximize else bound)
+        return safely_below(-bound if self.problem.maximize else bound)
 
     @property
     def upper(self) -> float | None:
@@ -72,7 +72,7 @@ class Bracket:
     def accept(self, certificate: Certificate) -> None:
         """Verify a certificate for `minimisation`, and keep it if it is the best so far."""
         bound, lower = certificate.bound, self.lower
-        if bound is not None and lower is not None and round_down(bound) <= lower:
+        if bound is not None and lower is not None and safely_below(bound) <= lower:
             return
         if bound is not None and self.problem.maximize:
             certificate = replace(certificate, bound=-bound)

@@ -13,7 +13,9 @@ _STOPPED = {
 }
 
 
-def conclude(bracket: Bracket, ending: Ending, escape: str | None, order: int, device: str) -> Result:
+def conclude(
+    bracket: Bracket, ending: Ending, escape: str | None, order: int, device: str
+) -> Result:
     """`escape` is a feasible curve along which the objective is unbounded, if one is known."""
     if bracket.infeasible:
         status = Status.INFEASIBLE
@@ -29,7 +31,9 @@ def conclude(bracket: Bracket, ending: Ending, escape: str | None, order: int, d
     if status in (Status.INFEASIBLE, Status.NO_BOUND):
         bracket.estimate = None
     last, tally, upper = bracket.snapshot(1.0), bracket.tally, bracket.upper
-    slack = 0.0 if upper is None else min(bracket.settings.tolerance(upper), 1e-7 * abs(upper) + 1e-12)
+    slack = (
+        0.0 if upper is None else min(bracket.settings.tolerance(upper), 1e-7 * abs(upper) + 1e-12)
+    )
     points = [] if upper is None else bracket.search.minimizers(slack)
     tries = tally.shots or tally.circuits
     return Result(

@@ -21,7 +21,7 @@ from plsos.mmw.sampled import anneal_sampled
 from plsos.problem.files import load_problem
 from plsos.problem.problem import Problem
 from plsos.relaxation.facial import NoCertificate
-from plsos.relaxation.frame import Frame, choose_frame
+from plsos.relaxation.frame import choose_frame
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import relax
 from plsos.relaxation.size import check_order, largest_block, lowest_order

@@ -6,6 +6,7 @@ import math
 import secrets
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 from plsos.errors import InputError
 
@@ -47,15 +48,19 @@ class Settings:
         return max(self.tol * abs(value), self.atol)
 
 
-def non_negative(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+def non_negative(name: str, value: Any) -> float:
+    if not _is_number(value) or not 0 <= value < math.inf:
         raise InputError(f"{name} must be a finite number, 0 or more, not {value!r}")
     return float(value)
 
 
-def whole(name: str, value: object, least: int, most: float = math.inf) -> int:
-    if not isinstance(value, Real) or isinstance(value, bool) or value % 1 != 0 or value < least:
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if not _is_number(value) or value % 1 or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    if math.floor(value) > most:
+    if value > most:
         raise InputError(f"{name} must be at most {most:.0e}, not {value!r}")
-    return math.floor(value)
+    return int(value)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import pennylane as qml
 
-from plsos.memory import available_memory
 from plsos.errors import DeviceError, InputError
+from plsos.memory import available_memory
 
 BYTES_PER_AMPLITUDE = 16 * 8
 """A complex number, eight times over: the state, the `dense` gate (which is as large), and the

@@ -13,9 +13,9 @@ from plsos.arrays import Floats
 from plsos.certificate.draft import Draft
 from plsos.certificate.verify import Certificate, Squares, expand
 from plsos.problem.polynomial import Polynomial
+from plsos.problem.rounding import to_exact
 from plsos.relaxation.assembly import Block
 from plsos.relaxation.lasserre import Relaxation
-from plsos.relaxation.rounding import exact
 
 ROOT_BITS = 52
 """The bits kept of each Cholesky factor: all that a float holds."""
@@ -62,5 +62,5 @@ def _round_block(block: Block, gram: Floats, margin: float, unit: fmpq) -> Squar
         basis=block.basis,
         scale=unit * fmpq(4) ** -shift,
         root=np.rint(np.ldexp(root, shift)).astype(np.int64).tolist(),
-        slack=[(i, i, unit * exact(margin)) for i in range(len(gram))],
+        slack=[(i, i, unit * to_exact(margin)) for i in range(len(gram))],
     )

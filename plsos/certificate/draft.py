@@ -1,7 +1,8 @@
 """From a method's Gram matrices to floating-point ones that are ready to round.
 
-The repair is one clip and one projection, never an iteration: the quality of a bound is the
-quality of what the oracle measured.
+The repair is linear algebra on what was measured: drop the eigenvalues that are only noise,
+project onto the constraints, and step inward until the matrices are positive definite. It never
+iterates and never looks for a better solution, so a bound is as good as the measurement was.
 """
 
 from __future__ import annotations
@@ -14,13 +15,21 @@ from scipy import sparse
 from plsos.arrays import Floats
 from plsos.mmw.metric import Metric
 from plsos.relaxation.lasserre import Relaxation
-from plsos.relaxation.pencil import flatten
+from plsos.relaxation.pencil import Basis, flatten
 
-MARGIN = 8 * np.finfo(float).eps
+MARGIN = 8 * float(np.finfo(float).eps)
 """Times a block's size and the largest entry: room for the residual that rounding leaves."""
 
-SHARES = 2.0 ** -np.arange(48)
-"""The shares of an anchor that a mixture may hold."""
+NOISE_CUT = 2.0
+"""An eigenvalue under this many standard errors is taken for zero."""
+
+NULL_WEIGHT = 0.2
+"""How far the projection may move G within its null space, as a share of the noise. Anything from
+0.05 to 1 gave the same errors."""
+
+INWARD_STEPS = (1, 2, 4)
+"""Multiples of the shortest step that makes G positive: a nearly singular G pays dearly for its
+Schur complement. A search over longer steps would be a classical solver of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +41,13 @@ class Draft:
     margin: float
 
 
-@dataclass(frozen=True, eq=False)
-class _Anchor:
-    """A draft with room to spare: `depth` is the least eigenvalue that the bound cannot pay for."""
-
-    draft: Draft
-    depth: float
-
-
 class Drafter:
-    """Repairs proposals for one relaxation, and remembers interior ones to mix into later ones."""
+    """Repairs proposals for one relaxation."""
 
     def __init__(self, relaxation: Relaxation) -> None:
-        self.relaxation = relaxation
         pencil = self._pencil = relaxation.pencil
+        self._target = relaxation.target
+        self._metric = Metric(pencil)
         self._free = np.array([block.free for block in relaxation.blocks])
         self._has_constant = np.array([block.has_constant for block in relaxation.blocks])
         direct = np.array([m in relaxation.carriers.direct for m in relaxation.monomials])
@@ -53,46 +55,81 @@ class Drafter:
         alone = pencil.spread(self._free) & (np.diff(pencil.matrix.indptr) == 1)
         direct[0] = False
         self._spread = sparse.csr_array(pencil.matrix.multiply(alone[:, None]).multiply(direct))
-        self._counts = np.maximum(self._spread.power(2).sum(axis=0), 1e-300)
-        self._anchors: list[_Anchor] = []
+        self._counts = np.where(direct, self._spread.power(2).sum(axis=0), np.inf)
 
-    def draft(self, gram: Floats, caution: float = 1.0) -> Draft | None:
+    def draft(
+        self,
+        gram: Floats,
+        errors: Floats | None = None,
+        basis: Basis | None = None,
+        caution: float = 1.0,
+    ) -> Draft | None:
         """The best draft near these Gram matrices, if any. `caution` widens the margin."""
         if not np.isfinite(gram).all():
             return None
         margin = caution * MARGIN * max(self._pencil.sizes) * max(np.abs(gram).max(), 1e-3)
-        gram = self._repair(gram, margin)
-        best = self._complete(gram, margin)
-        if self._anchors:
-            hope = -self._pencil.traces(gram)[0]
-            ranked = sorted(self._anchors, key=lambda a: abs(hope - a.draft.value) / a.depth)
-            mixed = self._mix(gram, ranked[0].draft.gram, margin)
-            self._anchors = ranked[:3]
-        else:
-            mixed = None
-        if best is not None:
-            self._anchors.append(_Anchor(best, self._depth(best.gram)))
-        return max(filter(None, [best, mixed]), key=lambda draft: draft.value, default=None)
+        drafts = [self._complete(self._repair(gram, margin), margin)]
+        if drafts[0] is None or self._metric.direct:
+            basis = basis or Basis.standard(self._pencil)
+            drafts.append(self._moved_inward(gram, errors, basis, margin))
+        return max(filter(None, drafts), key=lambda draft: draft.value, default=None)
+
+    def _moved_inward(
+        self, gram: Floats, errors: Floats | None, basis: Basis, margin: float
+    ) -> Draft | None:
+        """A draft for a G with several eigenvalues near zero.
+
+        The projection's metric, Γ_ij = w_i + w_j, turns G's null space but adds next to nothing
+        within it. So an error of ε leaves eigenvalues of −ε², and only that much is paid for.
+        """
+        pencil = self._pencil
+        pairs = [np.linalg.eigh(stack) for stack in basis.inward(pencil.stacks(gram))]
+        vectors = basis.columns([u for _, u in pairs])
+        identity = flatten([u @ u.mT for u in vectors])
+        noise = pencil.split(np.zeros(len(pencil.sizes)) if errors is None else errors)
+        doubt = max(4 * margin, *(-w.min() for w, _ in pairs), *(e.max() for e in noise))
+        kept = [w * (w > NOISE_CUT * e[:, None]) for (w, _), e in zip(pairs, noise, strict=True)]
+        clean = flatten([(u * w[:, None]) @ u.mT for u, w in zip(vectors, kept, strict=True)])
+        means = [w[:, None] + w[..., None] + NULL_WEIGHT * doubt for w in kept]
+        tangent, zero = self._metric.at(vectors, means), np.zeros(pencil.count)
+        base = self._absorb(tangent.project(clean, self._target), self._target)
+        inward = self._absorb(tangent.project(identity, zero), zero)
+        best = self._climb(base, inward, basis, margin)
+        return None if best is None else self._complete(self._repair(best.gram, margin), margin)
+
+    def _climb(self, base: Floats, inward: Floats, basis: Basis, margin: float) -> Draft | None:
+        """A draft just inside the cone, along a ray."""
+        lowest = min(
+            np.linalg.eigvalsh(stack).min() for stack in basis.inward(self._pencil.stacks(base))
+        )
+        length = max(-lowest, 0) / 16 + 8 * margin
+        while length < 1 and self._complete(base + length * inward, 2 * margin) is None:
+            length *= 2
+        drafts = [self._complete(base + k * length * inward, 2 * margin) for k in INWARD_STEPS]
+        return max(filter(None, drafts), key=lambda draft: draft.value, default=None)
 
     def _repair(self, gram: Floats, margin: float) -> Floats:
-        """Make the multipliers' blocks positive, then meet the constraints again."""
-        pencil, target = self._pencil, self.relaxation.target
+        """Make the multipliers' blocks positive, then meet the constraints to rounding error."""
+        pencil = self._pencil
         stacks, vectors, means = [], [], []
         for stack, free in zip(pencil.stacks(gram), pencil.split(self._free), strict=True):
             if free.all() and self._indirect is None:
                 stacks.append(stack)
                 continue
             w, u = np.linalg.eigh(stack)
-            w = np.maximum(w, 4 * margin)
-            stacks.append(np.where(free[:, None, None], stack, (u * w[:, None, :]) @ u.mT))
+            w = np.maximum(w, 3 * margin)
+            stacks.append(np.where(free[:, None, None], stack, (u * w[:, None]) @ u.mT))
             vectors.append(u)
-            means.append(np.sqrt(w[:, :, None] * w[:, None, :]))
+            means.append(np.sqrt(w[:, None] * w[..., None]))
         gram = flatten(stacks)
         if self._indirect is not None:
             # G + √G·Z·√G stays positive for every small Z, however singular G is.
-            z = self._indirect.solve(vectors, means, target - pencil.traces(gram), 1e-13)
-            gram = gram + self._indirect.response(vectors, means, z)
-        return gram + self._spread @ ((target - pencil.traces(gram)) / self._counts)
+            gram = self._indirect.at(vectors, means).project(gram, self._target, 1e-13)
+        return self._absorb(gram, self._target)
+
+    def _absorb(self, gram: Floats, target: Floats) -> Floats:
+        """Spread each direct monomial's violation evenly over the entries that multiply it."""
+        return gram + self._spread @ ((target - self._pencil.traces(gram)) / self._counts)
 
     def _complete(self, gram: Floats, margin: float) -> Draft | None:
         """Give each G[0, 0] that is free its least value, a Schur complement."""
@@ -102,7 +139,7 @@ class Drafter:
             for stack, has_constant in runs:
                 inner = stack - 2 * margin * np.eye(stack.shape[1])
                 np.linalg.cholesky(inner[~has_constant])
-                # With the constant last, the last pivot is G[0, 0] less the Schur complement.
+                # With the constant last, the rest of its row of the factor has that squared norm.
                 turned = inner[has_constant, ::-1, ::-1]
                 turned[:, -1, -1] = 1e30
                 reach = np.sum(np.linalg.cholesky(turned)[:, -1, :-1] ** 2, axis=1)
@@ -110,26 +147,3 @@ class Drafter:
         except np.linalg.LinAlgError:
             return None
         return Draft(gram, float(-self._pencil.traces(gram)[0]), margin)
-
-    def _mix(self, gram: Floats, anchor: Floats, margin: float) -> Draft | None:
-        """The best mixture. Its value is concave in the anchor's share, so bisection finds it."""
-        low, high, best = 0, len(SHARES) - 1, None
-        while low < high:
-            middle = (low + high) // 2
-            more, less = (
-                self._complete(gram + share * (anchor - gram), margin)
-                for share in SHARES[middle : middle + 2]
-            )
-            if less is None or (more is not None and more.value > less.value):
-                high, best = middle, more or best
-            else:
-                low, best = middle + 1, less
-        return best
-
-    def _depth(self, gram: Floats) -> float:
-        depth = 1.0
-        masks = self._pencil.split(self._free), self._pencil.split(self._has_constant)
-        for stack, free, has_constant in zip(self._pencil.stacks(gram), *masks, strict=True):
-            for part in stack[has_constant, 1:, 1:], stack[free & ~has_constant]:
-                depth = np.linalg.eigvalsh(part).min(initial=depth)
-        return max(float(depth), 1e-300)

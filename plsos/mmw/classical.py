@@ -17,6 +17,7 @@ class ClassicalOracle:
 
     def __init__(self) -> None:
         self.tally = Tally()
+        self.any_basis = True
 
     def admit(self, size: int) -> None:
         """Any block that the relaxation itself has room for fits."""
@@ -29,7 +30,7 @@ class ClassicalOracle:
 
     def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
         pencil = hamiltonian.pencil
-        stacks = pencil.stacks(pencil.combine(hamiltonian.weights))
+        stacks = pencil.stacks(hamiltonian.flat())
         states, spectra = [], []
         for stack, shifts in zip(stacks, pencil.split(hamiltonian.shifts), strict=True):
             energies, vectors = np.linalg.eigh(stack)

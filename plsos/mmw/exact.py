@@ -13,23 +13,24 @@ import numpy as np
 from plsos.arrays import Floats
 from plsos.mmw.metric import Metric
 from plsos.mmw.oracle import Oracle
-from plsos.mmw.reading import Reading, ceilings_after, read
+from plsos.mmw.reading import Reading, ceilings_at, read
 from plsos.mmw.step import Proposal, Step, natural_step
 from plsos.relaxation.pencil import Pencil
 
-import os
-K=lambda n,d: float(os.environ.get(n,d))
 LAST_BETA = 1e9
 """Beyond this, rounding in H moves G by more than a stage gains."""
 
-SETTLED = K("SETTLED",0.3)
+SETTLED = 0.01
 """A stage ends at a step this small: the first-order G is then positive to second order."""
 
-LONGEST_STEP = K("LONG",3.0)
+LONGEST_STEP = 3.0
 """The first trial of a line search changes no energy by more than this, as `Step.size` counts."""
 
-DAMPING = K("DAMP",0.01)
+DAMPING = 0.01
 """Levenberg–Marquardt damping per unit of violation, so that it fades as a stage converges."""
+
+EASY_STEPS = 3
+"""After a stage of this few steps β rises faster, and after twice as many, slower."""
 
 MOST_STEPS = 50
 """A stage that needs more steps has no minimiser, or one that rounding hides."""
@@ -42,7 +43,7 @@ def anneal_exactly(pencil: Pencil, target: Floats, oracle: Oracle) -> Iterator[P
     """Propose after every stage, until β can rise no further."""
     metric = Metric(pencil)
     weights = np.eye(1, pencil.count).ravel()
-    reading = read(oracle, pencil, weights, None, None)
+    reading = read(oracle, pencil, weights, None)
     earlier = np.zeros(pencil.count)
     growth, failures = 3.0, 0
     while True:
@@ -50,17 +51,18 @@ def anneal_exactly(pencil: Pencil, target: Floats, oracle: Oracle) -> Iterator[P
         reading, step, steps = yield from _settle(metric, target, oracle, reading, done)
         weights = reading.weights - step.z * min(1, SETTLED / max(step.size, 1e-300))
         slope = (weights - earlier) / (weights[0] - earlier[0])
-        if os.environ.get("V"): print(f"beta {weights[0]:.3g} steps {steps} size {step.size:.2g} states {oracle.tally.gibbs_states} res {np.linalg.norm((target - pencil.traces(reading.gram))[1:]):.2g} |y| {abs(slope).max():.3g}")
-        yield Proposal((reading.gram + step.rise,), slope, done)
+        yield Proposal(done, reading.gram + step.rise, slope)
         failures += step.size > SETTLED
         if weights[0] >= LAST_BETA or failures > 1:
             return
-        growth = min(growth * 1.5, 10) if steps <= 3 else max(growth**0.7, 2) if steps > 6 else growth
+        if steps <= EASY_STEPS:
+            growth = min(1.5 * growth, 10.0)
+        elif steps > 2 * EASY_STEPS:
+            growth = max(growth**0.7, 2.0)
         earlier = weights
-        ceilings = _ceilings(pencil, reading, step)
         for _ in range(8):
             weights = earlier + slope * earlier[0] * (growth - 1)
-            trial = read(oracle, pencil, weights, ceilings, None)
+            trial = _read_near(oracle, pencil, reading, weights)
             if not trial.saturated.any() and _lowest(trial) > _lowest(reading) - LONGEST_STEP:
                 break
             growth = 1 + (growth - 1) / 3
@@ -84,7 +86,7 @@ def _settle(
         if better is None:
             break
         reading = better
-        yield Proposal((), None, done)
+        yield Proposal(done)
     return reading, step, steps
 
 
@@ -96,10 +98,9 @@ def _line_search(
     The slope is used because F's own value is lost to rounding at high β.
     """
     fall = step.z @ (target - pencil.traces(reading.gram))
-    ceilings = _ceilings(pencil, reading, None)
     length = min(1.0, LONGEST_STEP / step.size)
     for _ in range(10):
-        trial = read(oracle, pencil, reading.weights - length * step.z, ceilings, None)
+        trial = _read_near(oracle, pencil, reading, reading.weights - length * step.z)
         rise = -step.z @ (target - pencil.traces(trial.gram))
         if rise <= 0.8 * fall and not trial.saturated.any():
             return trial
@@ -107,11 +108,8 @@ def _line_search(
     return None
 
 
-def _ceilings(pencil: Pencil, reading: Reading, step: Step | None) -> Floats:
-    if not reading.bounded:
-        return np.zeros(len(pencil.sizes))
-    predicted = reading.gram if step is None else reading.gram + step.rise
-    return ceilings_after(pencil, reading, predicted, CEILING_ROOM)
+def _read_near(oracle: Oracle, pencil: Pencil, reading: Reading, weights: Floats) -> Reading:
+    return read(oracle, pencil, weights, ceilings_at(pencil, reading, weights, CEILING_ROOM))
 
 
 def _lowest(reading: Reading) -> float:

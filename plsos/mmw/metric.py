@@ -7,6 +7,7 @@ K_γδ = Σ_ij (UᵀB_γU)_ij Γ_ij (UᵀB_δU)_ij: the Kubo–Mori metric.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,7 +45,7 @@ class Metric:
         self.pencil = pencil
         self.free = np.setdiff1d(np.arange(pencil.count), [0] if fixed is None else fixed)
         self._moving = Pencil(pencil.sizes, pencil.matrix[:, self.free])
-        block = pencil.spread(np.arange(len(pencil.sizes))).astype(np.int64)
+        block = pencil.spread(np.arange(len(pencil.sizes)))
         self._entries = self._moving.matrix.tocoo()
         self._used = sparse.csr_array(
             (np.ones(self._entries.nnz), (block[self._entries.row], self._entries.col)),
@@ -57,69 +58,26 @@ class Metric:
         )
         self.direct = work <= DIRECT_WORK
 
-    def solve(
-        self, vectors: list[Floats], means: list[Floats], residual: Floats, tolerance: float = 1e-3
-    ) -> Floats:
-        """z with Kz = residual, given U and Γ for each run of blocks."""
-        z = np.zeros(self.pencil.count)
-        if len(self.free) and self.direct:
-            z[self.free] = self._factorise(vectors, means, residual[self.free])
-        elif len(self.free):
-            z[self.free] = self._iterate(vectors, means, residual[self.free], tolerance)
-        return z
+    def at(self, vectors: list[Floats], means: list[Floats]) -> Tangent:
+        """The metric at one G, given U and Γ for each run of blocks."""
+        return Tangent(self, vectors, means)
 
-    def rotate(self, vectors: list[Floats], z: Floats) -> list[Floats]:
-        """Uᵀ(Σ z_γ B_γ)U."""
-        stacks = self.pencil.stacks(self.pencil.combine(z))
-        return [u.mT @ stack @ u for u, stack in zip(vectors, stacks, strict=True)]
-
-    def response(self, vectors: list[Floats], means: list[Floats], z: Floats) -> Floats:
-        """The first-order rise of G when the weights fall by z, flat."""
-        parts = zip(vectors, means, self.rotate(vectors, z), strict=True)
-        return flatten([u @ (mean * turned) @ u.mT for u, mean, turned in parts])
-
-    def _factorise(self, vectors: list[Floats], means: list[Floats], residual: Floats) -> Floats:
+    def form(self, vectors: list[Floats], means: list[Floats]) -> Floats | sparse.csc_array:
+        """K itself."""
         size = len(self.free)
         parts = zip(self._dense, vectors, means, strict=True)
         values = np.concatenate([run.metric(u, mean).ravel() for run, u, mean in parts])
         if size > DENSE_COLUMNS:
-            k = sparse.csc_array((values, np.divmod(self._cells, size)), shape=(size, size))
-            scale = sparse.diags_array(1 / np.sqrt(np.maximum(k.diagonal(), 1e-300)))
-            k = sparse.csc_array(scale @ k @ scale + RIDGE * sparse.eye_array(size))
-            factors = splu(k, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-            return scale @ factors.solve(scale @ residual)
-        k = np.bincount(self._cells, values, size * size).reshape(size, size)
-        scale = 1 / np.sqrt(np.maximum(k.diagonal(), 1e-300))
-        k *= scale
-        k *= scale[:, None]
-        ridge = RIDGE
-        while True:
-            np.fill_diagonal(k, 1 + ridge)
-            factor, failed = linalg.lapack.dpotrf(k)
-            if not failed or ridge > 1:
-                return scale * linalg.lapack.dpotrs(factor, scale * residual)[0]
-            ridge *= 100
+            return sparse.csc_array((values, np.divmod(self._cells, size)), shape=(size, size))
+        return np.bincount(self._cells, values, size * size).reshape(size, size)
 
-    def _iterate(
-        self, vectors: list[Floats], means: list[Floats], residual: Floats, tolerance: float
-    ) -> Floats:
-        def product(moving: Floats) -> Floats:
-            z = np.zeros(self.pencil.count)
-            z[self.free] = moving
-            return self._moving.traces(self.response(vectors, means, z))
-
+    def diagonal(self, vectors: list[Floats], means: list[Floats]) -> Floats:
+        """Roughly the diagonal of K, at the cost of one product with it."""
         pairs = zip(vectors, means, strict=True)
         per_entry = flatten([u**2 @ mean @ (u**2).mT for u, mean in pairs])
         entries = self._entries
-        diagonal = np.bincount(entries.col, entries.data**2 * per_entry[entries.row])
-        shape = len(self.free), len(self.free)
-        return cg(
-            LinearOperator(shape, product, dtype=float),
-            residual,
-            rtol=tolerance,
-            maxiter=MOST_PRODUCTS,
-            M=sparse.diags_array(1 / np.maximum(diagonal, 1e-300)),
-        )[0]
+        weights = entries.data**2 * per_entry[entries.row]
+        return np.bincount(entries.col, weights, len(self.free)).astype(float)
 
     @cached_property
     def _dense(self) -> list[_DenseRun]:
@@ -143,6 +101,75 @@ class Metric:
         """Where each value of `_DenseRun.metric` lies in K, flat."""
         cells = [r.columns[:, :, None] * len(self.free) + r.columns[:, None] for r in self._dense]
         return np.concatenate([part.ravel() for part in cells])
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """The linear response of one G. K is factorised once, however many systems are solved."""
+
+    metric: Metric
+    vectors: list[Floats]
+    means: list[Floats]
+
+    def solve(self, residual: Floats, tolerance: float = 1e-3) -> Floats:
+        """z with Kz = residual: to rounding error if K is formed, else to a relative tolerance."""
+        z, free = np.zeros(len(residual)), self.metric.free
+        if len(free) and self.metric.direct:
+            z[free] = self._inverse(residual[free])
+        elif len(free):
+            z[free] = self._iterate(residual[free], tolerance)
+        return z
+
+    def rotate(self, z: Floats) -> list[Floats]:
+        """Uᵀ(Σ z_γ B_γ)U."""
+        pencil = self.metric.pencil
+        stacks = pencil.stacks(pencil.combine(z))
+        return [u.mT @ stack @ u for u, stack in zip(self.vectors, stacks, strict=True)]
+
+    def response(self, z: Floats) -> Floats:
+        """The first-order rise of G when the weights fall by z, flat."""
+        parts = zip(self.vectors, self.means, self.rotate(z), strict=True)
+        return flatten([u @ (mean * turned) @ u.mT for u, mean, turned in parts])
+
+    def project(self, gram: Floats, target: Floats, tolerance: float = 1e-3) -> Floats:
+        """The matrix nearest to `gram`, in this metric, with tr(B_γ G) = target[γ]."""
+        violation = target - self.metric.pencil.traces(gram)
+        return gram + self.response(self.solve(violation, tolerance))
+
+    @cached_property
+    def _inverse(self) -> Callable[[Floats], Floats]:
+        k = self.metric.form(self.vectors, self.means)
+        scale = 1 / np.sqrt(np.maximum(k.diagonal(), 1e-300))
+        if not isinstance(k, np.ndarray):
+            unit = sparse.diags_array(scale)
+            k = sparse.csc_array(unit @ k @ unit + RIDGE * sparse.eye_array(len(scale)))
+            factors = splu(k, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            return lambda residual: scale * factors.solve(scale * residual)
+        k *= scale
+        k *= scale[:, None]
+        for ridge in RIDGE * 100.0 ** np.arange(8):
+            np.fill_diagonal(k, 1 + ridge)
+            factor, failed = linalg.lapack.dpotrf(k)
+            if not failed:
+                break
+        return lambda residual: scale * linalg.lapack.dpotrs(factor, scale * residual)[0]
+
+    def _iterate(self, residual: Floats, tolerance: float) -> Floats:
+        pencil, free = self.metric.pencil, self.metric.free
+
+        def product(moving: Floats) -> Floats:
+            z = np.zeros(pencil.count)
+            z[free] = moving
+            return pencil.traces(self.response(z))[free]
+
+        diagonal = self.metric.diagonal(self.vectors, self.means)
+        return cg(
+            LinearOperator((len(free), len(free)), product, dtype=float),
+            residual,
+            rtol=tolerance,
+            maxiter=MOST_PRODUCTS,
+            M=sparse.diags_array(1 / np.maximum(diagonal, 1e-300)),
+        )[0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from plsos.arrays import Floats, Ints
-from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.pencil import Basis, Pencil, flatten
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,11 +15,18 @@ class Hamiltonian:
 
     The caller chooses the shifts, from earlier measurements, so that H ⪰ 0. Where it is wrong a
     circuit saturates: the top eigenvalue of that block's estimate comes back near 1.
+    With a `basis`, each B_γ is first written in it.
     """
 
     pencil: Pencil
     weights: Floats
     shifts: Floats
+    basis: Basis | None = None
+
+    def flat(self) -> Floats:
+        """The blocks without their shifts."""
+        flat = self.pencil.combine(self.weights)
+        return flat if self.basis is None else flatten(self.basis.dual(self.pencil.stacks(flat)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,8 @@ class Oracle(Protocol):
     """Prepares Gibbs states and estimates them."""
 
     tally: Tally
+    any_basis: bool
+    """Whether a Hamiltonian may have a `basis`. Encodings built on monomials cannot take one."""
 
     def admit(self, size: int) -> None:
         """Raise `InputError` if a block of this size is more than the device can hold."""

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plsos.arrays import Floats, Ints
-from plsos.mmw.oracle import Hamiltonian, Oracle
-from plsos.relaxation.pencil import Pencil
+from plsos.mmw.oracle import Hamiltonian, Oracle, Spectrum
+from plsos.relaxation.pencil import Basis, Pencil, flatten
 
 SATURATED = 0.93
 """A top eigenvalue above this share of its ceiling may have been cut off by the circuit."""
 
-RESOLVED = 2.0
+RESOLVED = 1.5
 """An eigenvalue counts as measured above this many times √N standard errors, the noise's norm."""
+
+SHARP = 20.0
+"""Exact probabilities resolve energies up to this, with a circuit's error of about 1e-11."""
+
+EXTREME = 200.0
+"""Logarithms are clipped here, so that an overlong trial step cannot overflow."""
 
 LOWEST_CEILING = -8.0
 """No block's ceiling is set further than this, in logarithm, under the highest block's."""
@@ -30,6 +36,7 @@ class Reading:
     """G = exp(−Σ weights[γ]·B_γ) as the oracle gave it, with its eigenpairs run by run."""
 
     weights: Floats
+    ceilings: Floats
     gram: Floats
     errors: Floats
     vectors: list[Floats]
@@ -40,46 +47,82 @@ class Reading:
 
 
 def read(
-    oracle: Oracle, pencil: Pencil, weights: Floats, ceilings: Floats | None, shots: Ints | None
+    oracle: Oracle,
+    pencil: Pencil,
+    weights: Floats,
+    ceilings: Floats | None,
+    shots: Ints | None = None,
+    basis: Basis | None = None,
 ) -> Reading:
     """Measure G. `ceilings` guesses an upper bound on the logarithm of each block's norm."""
-    stacks = pencil.stacks(pencil.combine(weights))
+    unshifted = Hamiltonian(pencil, weights, np.zeros(len(pencil.sizes)), basis)
+    stacks = pencil.stacks(unshifted.flat())
     certain = np.concatenate([_gershgorin(stack) for stack in stacks])
     shifts = certain if ceilings is None else np.minimum(ceilings, certain)
-    shifts = np.clip(shifts, -200, 200)
-    hamiltonian = Hamiltonian(pencil, weights, shifts)
+    shifts = np.clip(shifts, -EXTREME, EXTREME)
+    hamiltonian = replace(unshifted, shifts=shifts)
     if not oracle.reaches(hamiltonian):
         raise OutOfReach
     estimate = oracle.measure(hamiltonian, shots)
+
+    states = pencil.stacks(estimate.state)
+    spectra = estimate.spectra or [
+        _measured_spectrum(state, errors, stack if shots is None else None, shift)
+        for state, errors, stack, shift in zip(
+            states, pencil.split(estimate.errors), stacks, pencil.split(shifts), strict=True
+        )
+    ]
+    tops = np.concatenate([np.exp(-np.maximum(s.energies.min(axis=1), 0)) for s in spectra])
+    bounded = estimate.spectra is None
     gram = estimate.state * pencil.spread(np.exp(shifts))
-    errors = estimate.errors * np.exp(shifts)
-
-    vectors, energies, tops = [], [], []
-    for run, state in enumerate(pencil.stacks(estimate.state)):
-        shift = pencil.split(shifts)[run][:, None]
-        if estimate.spectra is not None:
-            vectors.append(estimate.spectra[run].vectors)
-            energies.append(np.maximum(estimate.spectra[run].energies - shift, -200))
-            tops.append(np.zeros(len(state)))
-            continue
-        w, u = np.linalg.eigh(state)
-        noise = RESOLVED * np.sqrt(w.shape[1]) * pencil.split(estimate.errors)[run][:, None]
-        measured = -np.log(np.maximum(w, noise + 1e-300)) - shift
-        # Noise hides how small a small eigenvalue is. The mean energy of its measured
-        # eigenvector tells, and serves the metric alone: G itself stays as measured.
-        hidden = np.maximum(measured, np.sum(u * (stacks[run] @ u), axis=1))
-        vectors.append(u)
-        energies.append(np.where(w > noise, measured, hidden))
-        tops.append(w[:, -1])
-    saturated = (np.concatenate(tops) > SATURATED) & (shifts < certain)
-    return Reading(weights, gram, errors, vectors, energies, saturated, estimate.spectra is None)
+    vectors = [spectrum.vectors for spectrum in spectra]
+    if basis is not None:
+        gram, vectors = flatten(basis.outward(pencil.stacks(gram))), basis.columns(vectors)
+    return Reading(
+        weights=weights,
+        ceilings=shifts,
+        gram=gram,
+        errors=estimate.errors * np.exp(shifts),
+        vectors=vectors,
+        energies=[
+            np.maximum(spectrum.energies - shift[:, None], -EXTREME)
+            for spectrum, shift in zip(spectra, pencil.split(shifts), strict=True)
+        ],
+        saturated=bounded & (tops > SATURATED) & (shifts < certain) & (estimate.errors > 0),
+        bounded=bounded,
+    )
 
 
-def ceilings_after(pencil: Pencil, reading: Reading, predicted: Floats, room: float) -> Floats:
-    """`room` times the larger of each block's measured and predicted norm, in logarithm."""
-    measured = np.concatenate([-energies.min(axis=1) for energies in reading.energies])
-    tops = np.concatenate([np.linalg.eigvalsh(s)[:, -1] for s in pencil.stacks(predicted)])
-    ceilings = np.maximum(measured, np.log(np.maximum(tops, 1e-300))) + np.log(room)
+def _measured_spectrum(
+    state: Floats, errors: Floats, unshifted: Floats | None, shifts: Floats
+) -> Spectrum:
+    """The eigenpairs of a measured run of blocks, with eigenvalues floored at their noise.
+
+    Without shots the eigenvectors are sharp even where the eigenvalues underflow, and their mean
+    energies under `unshifted` then stand in. That serves the metric alone: G stays as measured.
+    """
+    w, u = np.linalg.eigh(state)
+    noise = RESOLVED * np.sqrt(w.shape[1]) * errors[:, None]
+    energies = -np.log(np.maximum(w, noise + 1e-300))
+    if unshifted is not None:
+        mean = np.sum(u * (unshifted @ u), axis=1) + shifts[:, None]
+        energies = np.where(energies < SHARP, energies, np.maximum(mean, SHARP))
+    return Spectrum(energies, u)
+
+
+def ceilings_at(pencil: Pencil, reading: Reading, weights: Floats, room: float) -> Floats:
+    """For each block, ln of `room` times the norm that this reading predicts at new weights.
+
+    A block that saturated gets the room twice over.
+    """
+    if not reading.bounded:
+        return np.zeros(len(pencil.sizes))
+    changes = pencil.stacks(pencil.combine(weights - reading.weights))
+    tops = []
+    for u, energies, change in zip(reading.vectors, reading.energies, changes, strict=True):
+        predicted = u.mT @ change @ u + energies[:, None] * np.eye(u.shape[1])
+        tops.append(-np.linalg.eigvalsh(predicted)[:, 0])
+    ceilings = np.concatenate(tops) + np.log(room) * (1 + reading.saturated)
     return np.maximum(ceilings, ceilings.max() + LOWEST_CEILING)
 
 

@@ -1,80 +1,153 @@
-"""Annealing under shot noise: a fixed budget, spent on rounds of natural-gradient steps."""
+"""Annealing under shot noise: a fixed budget, spent on rounds of natural-gradient steps.
+
+Shot noise is the same size in every direction, so it drowns a state's small eigenvalues and a
+lopsided state wastes most shots in post-selection. The first stages therefore end by *whitening*:
+they move to the basis in which the Gram matrix just measured is the identity. The later stages
+keep their basis, and raise β to where the measured errors say that it stops paying.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from plsos.arrays import Floats, Ints
-from plsos.errors import InputError
-from plsos.mmw.metric import Metric, logarithmic_mean
+from plsos.mmw.budget import plan_rounds, share_round
+from plsos.mmw.metric import Metric
 from plsos.mmw.oracle import Oracle
-from plsos.mmw.reading import Reading, ceilings_after, read
+from plsos.mmw.reading import OutOfReach, Reading, ceilings_at, read
 from plsos.mmw.step import Proposal, natural_step
-from plsos.relaxation.pencil import Pencil, flatten
+from plsos.relaxation.pencil import Basis, Pencil
 
-import os
-K=lambda n,d: float(os.environ.get(n,d))
-STAGES = int(K("STAGES",10))
-ROUNDS = int(K("ROUNDS",6))
-SHOT_GROWTH = K("GROW",1.08)
-LONGEST_STEP = K("STEP",1.0)
-ROOM = K("ROOM",1.6)
-BETA_TIMES_ERROR = K("BE",1.0)
-DAMPING=K("SDAMP",1.0)
+# The constants below come from one-at-a-time scans of the median error, over 20 pairs of a problem
+# and a budget from 1e3 to 1e9. Within a factor of two, none of them matters much.
+
+LONGEST_STEP = 1.5
+"""No step changes a resolved energy by more than this."""
+
+CEILING_ROOM = 1.45
+"""The ceiling over the predicted norm. More lowers the acceptance; less saturates."""
+
+NEGLIGIBLE = 3.0
+"""An eigenvalue under this many standard errors may move freely."""
+
+WHITENED_NORM = 3.0
+"""The Frobenius norm of H with which a new basis starts."""
+
+MOST_STRETCH = 20.0
+"""One whitening enlarges no eigenvalue by more than this."""
+
+LAST_NORM = 1.0
+"""The last stage's norm of H, times its standard error."""
+
+GROWTH = 1.2, 3.0
+"""The least and the most that β rises from one stage to the next."""
 
 
-def anneal_sampled(pencil: Pencil, target: Floats, oracle: Oracle, shots: int) -> Iterator[Proposal]:
+@dataclass
+class _Mean:
+    """A stage's running mean of G and of the weights, each moved to where its step points."""
+
+    gram: Floats
+    weights: Floats
+    errors: Floats
+    mass: float = 0.0
+
+    def add(self, gram: Floats, weights: Floats, errors: Floats, mass: float) -> None:
+        self.mass += mass
+        share = mass / self.mass
+        self.gram = self.gram + share * (gram - self.gram)
+        self.weights = self.weights + share * (weights - self.weights)
+        self.errors = np.hypot((1 - share) * self.errors, share * errors)
+
+
+def anneal_sampled(
+    pencil: Pencil, target: Floats, oracle: Oracle, shots: int
+) -> Iterator[Proposal]:
+    """Propose after every round. Run to its end, it spends exactly `shots`."""
     least = oracle.least_shots(pencil)
-    metric = Metric(pencil)
-    plan = SHOT_GROWTH ** np.arange(STAGES * ROUNDS)
-    plan = (plan / plan.sum() * shots).reshape(STAGES, ROUNDS)
-    share = np.where(least > 0, np.square(pencil.sizes), 0.0)
-    share /= share.sum()
-    weights = np.eye(1, pencil.count).ravel()
-    earlier = np.zeros(pencil.count)
-    ceilings = None
+    plan = plan_rounds(shots, least, pencil.sizes)
+    claims = least * np.array(pencil.sizes, dtype=float)
+    whitenings = len(plan) // 2 if oracle.any_basis else 0
+    metric, spent = Metric(pencil), 0
+    basis, reading = None, None
+    weights, earlier = np.eye(1, pencil.count).ravel(), np.zeros(pencil.count)
+
     for stage, rounds in enumerate(plan):
-        total, grams, centre = 0.0, 0.0, 0.0
-        for number, budget in enumerate(rounds):
-            allowance = np.maximum(least, (share * budget).astype(np.int64))
-            reading = read(oracle, pencil, weights, ceilings, allowance)
+        mean = _Mean(np.zeros(pencil.offsets[-1]), weights, np.zeros(len(least)))
+        for number, budget in enumerate(rounds, 1):
+            allowance = share_round(int(budget), least, claims)
+            reading = _measure(oracle, pencil, weights, basis, reading, allowance)
+            spent += int(budget)
+            noise = float(reading.errors.max())
             violation = target - pencil.traces(reading.gram)
-            step = natural_step(metric, reading, violation, DAMPING*reading.errors.max())
-            length = min(1, LONGEST_STEP / max(step.size, 1e-300))
-            ceilings = ceilings_after(pencil, reading, reading.gram + length * step.rise, ROOM)
-            ceilings += reading.saturated * 0.5
-            weight = budget * length**4
-            total += weight
-            grams = grams + weight * (reading.gram + step.rise)
-            centre = centre + weight * (weights - length * step.z)
-            weights = weights - length * step.z
-            error = reading.errors * np.sqrt(min(1,budget / total))
-            mean = grams / total
-            if os.environ.get("V"): print(f"beta {weights[0]:.3g} size {step.size:.2g} err {reading.errors.max():.2g} sat {reading.saturated.sum()} top {np.exp(ceilings.max()):.2g} acc {oracle.tally.accepted/oracle.tally.shots:.2g}")
-            slope = (centre / total - earlier) / (weights[0] - earlier[0])
-            yield Proposal((reading.gram + step.rise, mean, *_denoised(metric, target, mean, error)), slope, 0)
-        if stage == STAGES - 1:
-            return
-        last_error = reading.errors.max() * np.sqrt(budget / plan[-1].sum())
-        growth = (BETA_TIMES_ERROR / last_error / weights[0]) ** (1 / (STAGES - 1 - stage))
-        growth = np.clip(growth, 1.05, 3)
-        earlier = centre / total
-        weights = earlier + slope * earlier[0] * (growth - 1)
+            step = natural_step(metric, reading, violation, noise, -np.log(NEGLIGIBLE * noise))
+            length = LONGEST_STEP / max(step.norm(), LONGEST_STEP)
+            weights = reading.weights - length * step.z
+            # First order fails for a step that had to be shortened, or a state that was cut off.
+            trust = length**4 * (0.01 if reading.saturated.any() else 1.0)
+            mean.add(reading.gram + step.rise, weights, reading.errors, budget * trust + 1e-300)
+            if number > len(rounds) / 2:
+                weights = mean.weights
+            moments = _slope(earlier, mean.weights)
+            yield Proposal(spent / shots, mean.gram, moments, mean.errors, basis)
+
+        assert reading is not None
+        if stage < whitenings:
+            basis, reading = _whiten(pencil, basis or Basis.standard(pencil), mean), None
+            weights = moments * WHITENED_NORM / _norm(pencil, basis, moments)
+        elif stages_left := len(plan) - 1 - stage:
+            last_error = noise * np.sqrt(budget / plan[-1].sum())
+            rise = LAST_NORM / last_error / _norm(pencil, basis, weights)
+            growth = np.clip(rise ** (1 / stages_left), *GROWTH)
+            earlier = mean.weights
+            weights = earlier + moments * earlier[0] * (growth - 1) * length
 
 
-def _denoised(metric, target, gram, errors):
-    pencil = metric.pencil
-    pairs = [np.linalg.eigh(s) for s in pencil.stacks(gram)]
-    vectors = [u for _, u in pairs]
-    for cut, floor in eval(os.environ.get("DN","[(2,0.03),(2,0.3),(0,0.1),(4,0.003)]")):
-        ws = []
-        for (w, u), e in zip(pairs, pencil.split(errors)):
-            e = e[:, None]
-            ws.append(np.where(w > max(cut, floor) * e, w, floor * e) + 1e-14)
-        clean = flatten([(u * w[:, None, :]) @ u.mT for u, w in zip(vectors, ws)])
-        mode = os.environ.get("MODE","a")
-        means = [(w[:, :, None] * w[:, None, :])**0.5 if mode=="g" else (w[:, :, None] + w[:, None, :]) if mode=="a" else logarithmic_mean(-np.log(w)) for w in ws]
-        z = metric.solve(vectors, means, target - pencil.traces(clean))
-        yield clean + metric.response(vectors, means, z)
+def _measure(
+    oracle: Oracle,
+    pencil: Pencil,
+    weights: Floats,
+    basis: Basis | None,
+    last: Reading | None,
+    shots: Ints,
+) -> Reading:
+    """Measure at these weights, or as near to them as the device reaches."""
+    safe = np.zeros(pencil.count) if last is None else last.weights
+    for share in (1.0, 0.7, 0.5, 0.3, 0.15, 0.05):
+        nearer = safe + share * (weights - safe)
+        ceilings = None if last is None else ceilings_at(pencil, last, nearer, CEILING_ROOM)
+        try:
+            return read(oracle, pencil, nearer, ceilings, shots, basis)
+        except OutOfReach:
+            continue
+    if last is None:
+        raise OutOfReach
+    return read(oracle, pencil, safe, last.ceilings, shots, basis)
+
+
+def _slope(earlier: Floats, weights: Floats) -> Floats:
+    """dw/dβ, which estimates the moments; or w/β where the device has kept β from rising."""
+    if weights[0] > 1.05 * earlier[0]:
+        weights = weights - earlier
+    return weights / weights[0]
+
+
+def _whiten(pencil: Pencil, basis: Basis, mean: _Mean) -> Basis:
+    """The basis in which the measured G is the identity, as far as it stands above its noise."""
+    roots = []
+    grams = basis.inward(pencil.stacks(mean.gram))
+    for gram, errors in zip(grams, pencil.split(mean.errors), strict=True):
+        w, u = np.linalg.eigh(gram)
+        floor = np.maximum(1 / MOST_STRETCH, np.sqrt(w.shape[1]) * errors[:, None])
+        roots.append((u * np.sqrt(np.maximum(np.abs(w), floor))[:, None]) @ u.mT)
+    return Basis(basis.columns(roots))
+
+
+def _norm(pencil: Pencil, basis: Basis | None, weights: Floats) -> float:
+    """The largest Frobenius norm among the blocks of H."""
+    stacks = pencil.stacks(pencil.combine(weights))
+    stacks = stacks if basis is None else basis.dual(stacks)
+    return max(float(np.linalg.norm(stack, axis=(1, 2)).max()) for stack in stacks)

@@ -28,6 +28,7 @@ class DeviceOracle:
         self.runner = runner
         self.encoding = encoding or Dense()
         self.tally = Tally()
+        self.any_basis = self.encoding.any_basis
 
     def admit(self, size: int) -> None:
         if size <= 1:
@@ -112,7 +113,7 @@ def _numbers(hamiltonian: Hamiltonian) -> Floats:
     pencil = hamiltonian.pencil
     blocks = np.flatnonzero(np.diff(pencil.offsets) == 1)
     entries = pencil.offsets[blocks]
-    energies = pencil.combine(hamiltonian.weights)[entries] + hamiltonian.shifts[blocks]
+    energies = hamiltonian.flat()[entries] + hamiltonian.shifts[blocks]
     state = np.zeros(pencil.offsets[-1])
     state[entries] = np.exp(-np.maximum(energies, LOWEST_ENERGY))
     return state

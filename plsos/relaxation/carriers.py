@@ -64,7 +64,7 @@ class Carriers:
         return not self.indirect.remainder(self._not_direct(standard))
 
     def carry(self, residual: Terms) -> dict[Entry, fmpq]:
-        """Take weight·entry from `residual`, in place, until a constant is left modulo the ideal."""
+        """Take weight·entry from `residual`, in place, leaving a constant modulo the ideal."""
         weights = self.indirect.quotients(self._not_direct(self._ideal.span.remainder(residual)))
         for (b, i, j), weight in weights.items():
             add_multiple(residual, self._blocks[b].entry(i, j).terms, -weight)

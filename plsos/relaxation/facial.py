@@ -47,5 +47,7 @@ def drop_zero_diagonals(blocks: Sequence[Block], pencil: Pencil, target: Floats)
         if keep.all():
             kept.append(block)
         elif keep.any():
-            kept.append(Block(block.multiplier, tuple(block.basis[i] for i in np.flatnonzero(keep))))
+            kept.append(
+                Block(block.multiplier, tuple(block.basis[i] for i in np.flatnonzero(keep)))
+            )
     return kept

@@ -12,12 +12,14 @@ from flint import fmpq
 from plsos.arrays import Floats
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
-from plsos.relaxation.rounding import dyadic, exact
-import os
-K=lambda n,d: float(os.environ.get(n,d))
+from plsos.problem.rounding import dyadic, to_exact
 
 CENTRE_STEPS = 256
 """A centre is rounded to this fraction of its scale, which keeps the proof's numbers short."""
+
+INNER = 0.25
+"""The balance distance bounds every critical point along an axis. An unbounded variable's scale is
+this share of it, which gave the least errors under shots, over eight problems."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Frame:
         change = {}
         for name, c, s in zip(variables, centre, scale, strict=True):
             grid = 2.0 ** math.floor(math.log2(s)) / CENTRE_STEPS
-            pair = exact(grid) * round(c / grid), dyadic(s, 3)
+            pair = to_exact(grid) * round(c / grid), dyadic(s, 3)
             if pair != (0, 1):
                 change[name] = pair
         return cls(tuple(variables), change)
@@ -44,7 +46,9 @@ class Frame:
             Constraint(c.polynomial.substitute(self.change), c.equality)
             for c in problem.constraints
         ]
-        return Problem(problem.objective.substitute(self.change), constraints, variables=self.variables)
+        return Problem(
+            problem.objective.substitute(self.change), constraints, variables=self.variables
+        )
 
     def invert(self, point: Floats) -> Floats:
         pairs = [self.change.get(name, (0, 1)) for name in self.variables]
@@ -59,20 +63,23 @@ def choose_frame(problem: Problem, lower: Floats, upper: Floats, points: Sequenc
     if points:
         low, high = np.min(points, axis=0), np.max(points, axis=0)
     else:
-        low = high = np.where(boxed, np.where(boxed, lower, 0) + width, np.minimum(np.maximum(0, lower), upper))
+        low = high = np.where(boxed, np.where(boxed, lower, 0) + width, np.clip(0, lower, upper))
     centre, spread = (low + high) / 2, (high - low) / 2
-    at_centre = {n: (exact(c), fmpq(1)) for n, c in zip(names, centre, strict=True) if c}
+    at_centre = {n: (to_exact(c), fmpq(1)) for n, c in zip(names, centre, strict=True) if c}
     sizes = _axis_sizes(problem.objective.substitute(at_centre), names)
-    scale = np.array([_balance(axis) for axis in sizes]) * K("BAL", 1)
-    scale = np.maximum(np.minimum(scale, width*K("WID",1)), spread*K("SPR",1))
+    scale = np.array([_balance(axis) for axis in sizes]) * np.where(boxed, 1, INNER)
+    scale = np.maximum(np.minimum(scale, width), spread)
     # Along the other axes the objective is one power: give that the height of the rest.
     heights = [
-        sum(c * s**j for j, c in axis.items()) for axis, s in zip(sizes, scale, strict=True) if s < np.inf
+        sum(c * s**j for j, c in axis.items())
+        for axis, s in zip(sizes, scale, strict=True)
+        if s < np.inf
     ]
-    height = max(heights, default=0.0) or max((c for axis in sizes for c in axis.values()), default=1.0)
+    height = max(heights, default=0.0) or max(
+        (c for axis in sizes for c in axis.values()), default=1.0
+    )
     for i in np.flatnonzero(scale == np.inf):
         scale[i] = min(((height / c) ** (1 / j) for j, c in sizes[i].items()), default=1.0)
-    if os.environ.get("V"): print(centre, scale)
     return Frame.near(names, centre, scale)
 
 
@@ -88,4 +95,6 @@ def _axis_sizes(objective: Polynomial, names: Sequence[str]) -> list[dict[int, f
 def _balance(axis: dict[int, float]) -> float:
     """The distance at which the highest power overtakes the others."""
     top = max(axis, default=0)
-    return max(((c / axis[top]) ** (1 / (top - j)) for j, c in axis.items() if j < top), default=np.inf)
+    return max(
+        ((c / axis[top]) ** (1 / (top - j)) for j, c in axis.items() if j < top), default=np.inf
+    )

@@ -11,6 +11,7 @@ from flint import fmpq
 from plsos.arrays import Floats
 from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
+from plsos.problem.rounding import dyadic
 from plsos.relaxation.assembly import Block, assemble
 from plsos.relaxation.basis import monomials, newton_basis
 from plsos.relaxation.carriers import Carriers
@@ -18,7 +19,6 @@ from plsos.relaxation.facial import NoCertificate, drop_zero_diagonals
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.multipliers import ONE, inequalities, pair_bounds
 from plsos.relaxation.pencil import Pencil
-from plsos.relaxation.rounding import dyadic
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from plsos.arrays import Floats, Ints
@@ -74,13 +76,41 @@ class Pencil:
             for first, count, size in self.runs
         ]
 
-    def split(self, per_block: Floats) -> list[Floats]:
+    def split(self, per_block: NDArray[Any]) -> list[NDArray[Any]]:
         """One value per block, cut into the same runs as `stacks`."""
         return [per_block[first : first + count] for first, count, _ in self.runs]
 
-    def spread(self, per_block: Floats) -> Floats:
+    def spread(self, per_block: NDArray[Any]) -> NDArray[Any]:
         """One value per block, repeated over that block's flat entries."""
         return np.repeat(per_block, np.diff(self.offsets))
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """A change of basis T in each block, held run by run: B becomes TᵀBT, and G is T·G′·Tᵀ."""
+
+    stacks: list[Floats]
+
+    @classmethod
+    def standard(cls, pencil: Pencil) -> Basis:
+        return cls([np.tile(np.eye(size), (count, 1, 1)) for _, count, size in pencil.runs])
+
+    def dual(self, stacks: list[Floats]) -> list[Floats]:
+        """TᵀDT."""
+        return [t.mT @ d @ t for t, d in zip(self.stacks, stacks, strict=True)]
+
+    def outward(self, stacks: list[Floats]) -> list[Floats]:
+        """G from G′."""
+        return [t @ g @ t.mT for t, g in zip(self.stacks, stacks, strict=True)]
+
+    def inward(self, stacks: list[Floats]) -> list[Floats]:
+        """G′ from G."""
+        pairs = zip(self.stacks, stacks, strict=True)
+        return [np.linalg.solve(t, np.linalg.solve(t, g).mT) for t, g in pairs]
+
+    def columns(self, vectors: list[Floats]) -> list[Floats]:
+        """TU: vectors given in this basis, in the standard one."""
+        return [t @ u for t, u in zip(self.stacks, vectors, strict=True)]
 
 
 def flatten(stacks: list[Floats]) -> Floats:

@@ -14,7 +14,8 @@ import numpy as np
 from plsos.arrays import Floats
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
-from plsos.search.numeric import FloatPolynomials, to_float
+from plsos.problem.rounding import to_float
+from plsos.search.numeric import FloatPolynomials
 
 Interval = tuple[float, float]
 

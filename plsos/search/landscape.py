@@ -15,7 +15,8 @@ from scipy.sparse.linalg import lsqr
 from plsos.arrays import Floats, Ints
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
-from plsos.search.numeric import FloatPolynomials, round_up, to_exact
+from plsos.problem.rounding import round_up, to_exact
+from plsos.search.numeric import FloatPolynomials
 
 # A constraint may fail by this much, relative to the size of its terms at the point.
 FEASIBILITY = 1e-9

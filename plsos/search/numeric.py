@@ -1,8 +1,7 @@
-"""Polynomials in floating point, with their first two derivatives; and the way back to exact."""
+"""Polynomials in floating point, with their first two derivatives."""
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,30 +9,12 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
-from flint import fmpq
 
 from plsos.arrays import Floats, Ints
 from plsos.problem.polynomial import Polynomial
+from plsos.problem.rounding import to_float
 
 EPSILON = sys.float_info.epsilon
-
-
-def to_float(number: fmpq) -> float:
-    """The nearest finite float."""
-    try:
-        return int(number.p) / int(number.q)
-    except OverflowError:
-        return sys.float_info.max if number > 0 else -sys.float_info.max
-
-
-def to_exact(number: float) -> fmpq:
-    return fmpq(*float(number).as_integer_ratio())
-
-
-def round_up(number: fmpq) -> float:
-    """The least float that is not below `number`."""
-    nearest = to_float(number)
-    return nearest if to_exact(nearest) >= number else math.nextafter(nearest, math.inf)
 
 
 @dataclass(frozen=True)

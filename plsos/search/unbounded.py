@@ -18,11 +18,12 @@ from scipy.optimize import linprog
 
 from plsos.arrays import Floats
 from plsos.problem.problem import Problem
+from plsos.problem.rounding import to_exact
 from plsos.search.curve import Laurent, along, describe, is_escape
 from plsos.search.elimination import Reduced, eliminate
 from plsos.search.landscape import FEASIBILITY, natural_lengths
 from plsos.search.local import LocalSearch
-from plsos.search.numeric import FloatPolynomials, to_exact
+from plsos.search.numeric import FloatPolynomials
 
 # Terms evaluated in floats and exactly, over all candidates: about 0.1 s and 0.3 s at most.
 SCREENING_WORK, EXACT_WORK = 2_000_000, 100_000

@@ -9,8 +9,8 @@ from scipy import sparse
 from plsos.problem.files import load_problem
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
+from plsos.problem.rounding import to_exact
 from plsos.search.local import LocalSearch
-from plsos.search.numeric import to_exact
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -5,7 +5,8 @@ import pytest
 from flint import fmpq
 
 from plsos.problem.problem import Problem
-from plsos.search.numeric import FloatPolynomials, round_up
+from plsos.problem.rounding import round_up
+from plsos.search.numeric import FloatPolynomials
 
 
 def test_values_and_derivatives_match_formulas():

@@ -38,6 +38,9 @@ class BlockEncoding(Protocol):
 class Encoding(Protocol):
     """A way to build block encodings."""
 
+    any_basis: bool
+    """Whether it can encode a Hamiltonian that has a `basis`."""
+
     def ancillas(self, size: int) -> int:
         """How many ancillas a block of this size needs."""
 

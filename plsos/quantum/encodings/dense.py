@@ -85,12 +85,14 @@ class Reflection:
 class Dense:
     """The `Encoding` that makes each block a `Reflection`, with α from its row sums."""
 
+    any_basis = True
+
     def ancillas(self, size: int) -> int:
         return 1
 
     def encode(self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]) -> list[Reflection]:
         pencil = hamiltonian.pencil
-        flat = pencil.combine(hamiltonian.weights)
+        flat = hamiltonian.flat()
         encoded = []
         for block, tolerance in tolerances.items():
             size = pencil.sizes[block]

@@ -1,0 +1,49 @@
+"""How a budget of shots is cut into stages, rounds and blocks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from plsos.arrays import Floats, Ints
+from plsos.errors import InputError
+
+MOST_STAGES, MOST_ROUNDS = 10, 6
+"""Ten values of β with six rounds each; more gained nothing on the benchmark problems."""
+
+FEWEST = 2
+"""The fewest stages, and the fewest rounds in a stage."""
+
+SHOTS_PER_ENTRY = 2
+"""A round gives each setting this many shots for each entry of its block, if it can. With fewer,
+the noise has the norm of the state itself."""
+
+SPAN = 10.0
+"""The last round's share of the spare shots, over the first's."""
+
+
+def plan_rounds(shots: int, least: Ints, sizes: tuple[int, ...]) -> Ints:
+    """Shots for each round, a row for each stage. They add up to `shots` exactly."""
+    needed = FEWEST**2 * int(least.sum())
+    if shots < needed:
+        raise InputError(
+            f"{shots:,} shots are too few to measure anything: the {least.sum():,} measurement "
+            f"settings need at least {needed:,}; raise --shots, or use --analytic"
+        )
+    useful = SHOTS_PER_ENTRY * int(least @ np.square(sizes))
+    stages = int(np.clip(np.sqrt(shots / useful), FEWEST, MOST_STAGES))
+    rounds = int(np.clip(shots / useful / stages, FEWEST, MOST_ROUNDS))
+    count = stages * rounds
+    floor = min(useful, shots // count)
+    plan = floor + apportion(shots - floor * count, SPAN ** np.linspace(0, 1, count))
+    return plan.reshape(stages, rounds)
+
+
+def share_round(shots: int, least: Ints, claims: Floats) -> Ints:
+    """Give each block its least, and the rest of a round in proportion to `claims`."""
+    return least + apportion(shots - int(least.sum()), claims * (least > 0))
+
+
+def apportion(total: int, claims: Floats) -> Ints:
+    """Whole numbers in proportion to `claims`, that add up to `total`."""
+    running = np.cumsum(claims)
+    return np.diff(np.rint(running / running[-1] * total).astype(np.int64), prepend=0)
