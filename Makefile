@@ -5,7 +5,7 @@ STAMP := .venv/.installed
 # Two test workers on small matrices run faster when each keeps to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
-.PHONY: demo test lint
+.PHONY: demo test lint tutorials benchmarks
 .NOTPARALLEL:
 
 demo: $(STAMP)
@@ -20,6 +20,14 @@ lint: $(STAMP)-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The pictures go to build/.
+tutorials: $(STAMP)
+	for script in tutorials/[0-9]*.py; do $(BIN)/python $$script || exit 1; done
+
+# For every row: make benchmarks DATA=DIR PROBLEMS=DIR (see docs/benchmarks.md)
+benchmarks: $(STAMP)
+	$(BIN)/python benchmarks/accuracy.py $(if $(DATA),--data "$(DATA)") $(if $(PROBLEMS),--problems "$(PROBLEMS)")
 
 $(STAMP): pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
