@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import fmpq
@@ -55,7 +55,8 @@ def relax(problem: Problem, order: int, ideal: Ideal) -> Relaxation:
         matrix, columns = assemble(blocks, ideal)
         if objective.keys() - set(columns):
             raise NoCertificate
-        pencil = Pencil(tuple(len(block.basis) for block in blocks), matrix)
+        sizes = tuple(len(block.basis) for block in blocks)
+        pencil = Pencil(sizes, matrix, tuple(block.monomials for block in blocks))
         target = np.array([float(objective.get(m, 0)) for m in columns]) / float(unit)
         reduced = drop_zero_diagonals(blocks, pencil, target)
         if reduced == blocks:
@@ -67,7 +68,7 @@ def relax(problem: Problem, order: int, ideal: Ideal) -> Relaxation:
         raise NoCertificate
     kept = [k for k, m in enumerate(columns) if carriers.independent(m)]
     if len(kept) < len(columns):
-        pencil = Pencil(pencil.sizes, matrix[:, kept])
+        pencil = replace(pencil, matrix=matrix[:, kept])
         columns, target = [columns[k] for k in kept], target[kept]
     return Relaxation(
         problem, tuple(blocks), ideal, columns, pencil, target, constant, unit, carriers

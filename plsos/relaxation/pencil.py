@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from plsos.arrays import Floats, Ints
+from plsos.problem.polynomial import Monomial
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +21,13 @@ class Pencil:
     """Symmetric matrices B_0, B_1, … that share one block-diagonal shape.
 
     A block-diagonal matrix is held *flat*: its blocks in turn, each row by row. Column γ of
-    `matrix` is B_γ, flat.
+    `matrix` is B_γ, flat. Where `monomials[b]` is given, it names the rows of block b, and entry
+    (i, j) of that block depends only on the product of monomials i and j.
     """
 
     sizes: tuple[int, ...]
     matrix: sparse.csr_array
+    monomials: tuple[Sequence[Monomial] | None, ...] | None = None
 
     @property
     def count(self) -> int:
