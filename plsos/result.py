@@ -57,6 +57,42 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Assumption:
+    """A hypothesis of a theorem: `checked` for this problem, or else assumed."""
+
+    statement: str
+    checked: bool
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The interval in which a theorem of the paper puts the relaxation's value.
+
+    It is in the user's units, and holds under the `assumptions`. It is not a proof. Where no
+    theorem applies both ends are None, and `reason` says why.
+    """
+
+    low: float | None
+    high: float | None
+    theorem: str
+    assumptions: tuple[Assumption, ...]
+    reason: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON data, with `reason` only where there is one."""
+        data = {
+            "low": self.low,
+            "high": self.high,
+            "theorem": self.theorem,
+            "assumptions": [
+                {"statement": a.statement, "status": "checked" if a.checked else "assumed"}
+                for a in self.assumptions
+            ],
+        }
+        return _strict(data if self.reason is None else data | {"reason": self.reason})
+
+
+@dataclass(frozen=True)
 class Result:
     """The answer. `lower_bound` is proved or None; under `maximize`, `upper_bound` is."""
 
@@ -75,6 +111,8 @@ class Result:
     problem: Problem = field(repr=False, compare=False)
     certificate: Certificate | None = field(repr=False, compare=False)
     history: tuple[Progress, ...] = field(repr=False, compare=False)
+    guarantee: Guarantee | None = None
+    """Only the paper's method has one."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: strict JSON data, with None for a number that is not finite."""
@@ -94,6 +132,7 @@ class Result:
                 "seed": self.seed,
                 "usage": asdict(self.usage),
             }
+            | ({} if self.guarantee is None else {"guarantee": self.guarantee.to_dict()})
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
