@@ -8,6 +8,7 @@ import numpy as np
 
 from plsos.backends.profile import CLASSICAL, find_profile
 from plsos.backends.support import check_object, check_profile
+from plsos.errors import InputError
 from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.oracle import Oracle
 
@@ -15,21 +16,27 @@ __all__ = ["open_oracle"]
 
 
 def open_oracle(
-    device: str | os.PathLike[str] | object, rng: np.random.Generator
+    device: str | os.PathLike[str] | object, rng: np.random.Generator, *, amplify: bool = False
 ) -> tuple[Oracle, str]:
     """The oracle for `device`, and the name to report for it.
 
     `device` is "classical", a profile's name, a profile's file, or a PennyLane device.
+    `amplify` turns on amplitude amplification of the Gibbs states.
     """
     if isinstance(device, str) and device == CLASSICAL:
+        if amplify:
+            raise InputError(
+                "--amplify changes the circuits, and --device classical runs none; "
+                "leave out one of the two"
+            )
         return ClassicalOracle(), CLASSICAL
     if isinstance(device, str | os.PathLike):
         profile = find_profile(device)
         check_profile(profile)
         from plsos.backends.connect import profile_oracle
 
-        return profile_oracle(profile, rng), profile.name
+        return profile_oracle(profile, rng, amplify=amplify), profile.name
     check_object(device)
     from plsos.backends.connect import object_oracle
 
-    return object_oracle(device)
+    return object_oracle(device, amplify=amplify)

@@ -21,7 +21,9 @@ STATE_VECTOR_DEVICES = ("lightning.qubit", "default.qubit")
 """Noiseless simulators, on which one state vector fixes the counts of every setting."""
 
 
-def profile_oracle(profile: Profile, rng: np.random.Generator) -> DeviceOracle:
+def profile_oracle(
+    profile: Profile, rng: np.random.Generator, *, amplify: bool = False
+) -> DeviceOracle:
     """An oracle whose devices are built from `profile`, and seeded from `rng` if they can be."""
     options = dict(profile.options)
     wires = options.pop("wires", None)
@@ -38,10 +40,12 @@ def profile_oracle(profile: Profile, rng: np.random.Generator) -> DeviceOracle:
     limit = min((limit for limit in limits if limit is not None), default=None)
     target = Target(profile.name, device, limit, _is_mixed(probe))
     shared = profile.device in STATE_VECTOR_DEVICES
-    return DeviceOracle(PrefixRunner(target, rng) if shared else PlainRunner(target))
+    return DeviceOracle(
+        PrefixRunner(target, rng) if shared else PlainRunner(target), amplify=amplify
+    )
 
 
-def object_oracle(device: Any) -> tuple[DeviceOracle, str]:
+def object_oracle(device: Any, *, amplify: bool = False) -> tuple[DeviceOracle, str]:
     """An oracle that sends every circuit to this very device, and the device's name."""
     if isinstance(device, qml.devices.LegacyDevice):
         device = qml.devices.LegacyDeviceFacade(device)
@@ -52,7 +56,8 @@ def object_oracle(device: Any) -> tuple[DeviceOracle, str]:
         )
     name = str(device.name)
     wires = None if device.wires is None else len(device.wires)
-    return DeviceOracle(PlainRunner(Target(name, lambda _: device, wires, _is_mixed(device)))), name
+    runner = PlainRunner(Target(name, lambda _: device, wires, _is_mixed(device)))
+    return DeviceOracle(runner, amplify=amplify), name
 
 
 def _build(profile: Profile, wires: object, options: dict[str, Any]) -> qml.devices.Device:

@@ -62,6 +62,9 @@ class Tally:
     """Shots that passed post-selection; without shots, the circuits' summed probabilities."""
     qubits: int = 0
     max_degree: int = 0
+    """The most uses of the block encoding in one circuit: its QSVT degree, times its passes."""
+    queries: int = 0
+    """Uses of the block encoding, summed over shots; without shots, over circuits."""
 
 
 class Oracle(Protocol):

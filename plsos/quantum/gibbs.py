@@ -48,6 +48,11 @@ class GibbsCircuit:
         return len(phase_factors(self.encoding.polynomial)) - 1
 
     @property
+    def passes(self) -> int:
+        """How many times the QSVT sequence runs; more than once only under amplification."""
+        return 1
+
+    @property
     def gain(self) -> float:
         """The accepted part of the system's density matrix is gain·exp(−H)."""
         return PEAK**2 / self.encoding.size

@@ -8,24 +8,28 @@ from plsos.arrays import Floats, Ints
 from plsos.errors import InputError
 from plsos.mmw.classical import LOWEST_ENERGY
 from plsos.mmw.oracle import Estimate, Hamiltonian, Tally
+from plsos.quantum.amplification import Ladder, climb
 from plsos.quantum.encodings import Encoding, system_qubits
 from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
-from plsos.quantum.measurement import estimate_density, split_shots, standard_error
+from plsos.quantum.measurement import split_shots
 from plsos.quantum.phases import FINEST_TOLERANCE, tolerance_for
 from plsos.quantum.runner import Job, Readout, Runner
 from plsos.relaxation.pencil import Pencil
 
 MAX_DEGREE = 2000
 """The highest QSVT degree. Here the phases take most of a second, and rounding error in them
-nears FINEST_TOLERANCE."""
+nears FINEST_TOLERANCE. Amplification takes no more passes than keep degree × passes within it."""
 
 
 class DeviceOracle:
     """An `Oracle` that gives each block larger than 1×1 a circuit of its own."""
 
-    def __init__(self, runner: Runner, encoding: Encoding | None = None) -> None:
+    def __init__(
+        self, runner: Runner, encoding: Encoding | None = None, *, amplify: bool = False
+    ) -> None:
         self.runner = runner
+        self.amplify = amplify
         self.encoding = encoding or Dense()
         self.tally = Tally()
         self.any_basis = self.encoding.any_basis
@@ -53,18 +57,16 @@ class DeviceOracle:
     def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
         pencil = hamiltonian.pencil
         jobs = self._jobs(hamiltonian, shots)
-        readouts = self.runner.run(list(jobs.values())) if jobs else []
+        ladders = [Ladder(job, self._most_passes(job.circuit)) for job in jobs.values()]
+        climb(ladders, self._run)
         self.tally.gibbs_states += 1
 
         state, errors = _numbers(hamiltonian), np.zeros(len(pencil.sizes))
-        for (block, job), readout in zip(jobs.items(), readouts, strict=True):
-            self._count(job, readout)
-            size, gain = pencil.sizes[block], job.circuit.gain
+        for (block, job), ladder in zip(jobs.items(), ladders, strict=True):
+            gain = job.circuit.gain
             entries = slice(pencil.offsets[block], pencil.offsets[block + 1])
-            state[entries] = estimate_density(readout.table, size).ravel() / gain
-            errors[block] = (
-                FINEST_TOLERANCE if shots is None else standard_error(readout.table, size) / gain
-            )
+            state[entries] = ladder.density().ravel() / gain
+            errors[block] = FINEST_TOLERANCE if shots is None else ladder.error() / gain
         return Estimate(state, errors)
 
     def _jobs(self, hamiltonian: Hamiltonian, shots: Ints | None) -> dict[int, Job]:
@@ -93,13 +95,24 @@ class DeviceOracle:
             jobs[block] = Job(circuit, split)
         return jobs
 
+    def _most_passes(self, circuit: GibbsCircuit) -> int:
+        return MAX_DEGREE // max(circuit.degree, 1) if self.amplify else 1
+
+    def _run(self, jobs: list[Job]) -> list[Readout]:
+        readouts = self.runner.run(jobs)
+        for job, readout in zip(jobs, readouts, strict=True):
+            self._count(job, readout)
+        return readouts
+
     def _count(self, job: Job, readout: Readout) -> None:
         tally = self.tally
         tally.circuits += readout.circuits
         tally.shots += 0 if job.shots is None else int(job.shots.sum())
         tally.accepted += float(readout.table[:, :-1].sum())
         tally.qubits = max(tally.qubits, job.circuit.qubits)
-        tally.max_degree = max(tally.max_degree, job.circuit.degree)
+        queries = job.circuit.degree * job.circuit.passes
+        tally.max_degree = max(tally.max_degree, queries)
+        tally.queries += queries * (readout.circuits if job.shots is None else int(job.shots.sum()))
 
 
 def _circuit_blocks(pencil: Pencil) -> list[int]:

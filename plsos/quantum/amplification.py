@@ -1,0 +1,226 @@
+"""Amplitude amplification of the Gibbs state, and the estimate that undoes it.
+
+A preparation is accepted with probability sin²θ. After m iterations, which make k = 2m + 1
+*passes* through the preparation or its adjoint, it is accepted with probability sin²(kθ), and an
+accepted shot still samples the same Gibbs state. So all accepted shots give the state, and θ gives
+its trace.
+
+θ is measured afresh for every state, by a ladder of pilots from the block's own shots. Each bounds
+θ well enough to tell on which side of the sine's top the next one lies.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+
+from plsos.arrays import Floats
+from plsos.quantum.encodings import Labels
+from plsos.quantum.gibbs import GibbsCircuit
+from plsos.quantum.measurement import estimate_density, split_shots, standard_error
+from plsos.quantum.runner import Job, Readout
+
+PILOT_SHARES = (1 / 32, 1 / 16, 1 / 8)
+"""Of a block's shots. The first is never amplified, so it is small; the last, at three passes or
+more, tells as much about θ as the whole budget would without amplification."""
+
+FEWEST_PILOT_SHOTS = 48
+"""With much fewer, even a pilot that accepts nothing cannot show that three passes are safe."""
+
+CONFIDENCE = 4.0
+"""Standard errors on each side of θ. A pilot's interval then misses about once in 10,000."""
+
+MARGIN = 0.05
+"""Radians to keep from the sine's turning points. Inverting it then at most magnifies rounding
+error tenfold."""
+
+WORTHWHILE = 1.25
+"""The gain in acceptance that justifies another pilot, or passes beyond the sine's top."""
+
+
+@dataclass(frozen=True, eq=False)
+class AmplifiedCircuit(GibbsCircuit):
+    """The preparation U, then `iterations` times U·(I − 2|0⟩⟨0|)·U†·(I − 2Π), on the same wires.
+
+    Π projects on the accepted subspace. `degree` and `gain` are those of one pass.
+    """
+
+    iterations: int = 0
+
+    @property
+    def passes(self) -> int:
+        return 2 * self.iterations + 1
+
+    def gates(self, wires: Labels) -> list[Operator]:
+        forward = super().gates(wires)
+        heralds, _, _ = self.registers(wires)
+        with qml.QueuingManager.stop_recording():
+            distinct = {id(gate): gate for gate in forward}
+            adjoints = {key: qml.adjoint(gate, lazy=False) for key, gate in distinct.items()}
+            backward = [adjoints[id(gate)] for gate in reversed(forward)]
+            iteration = [*_flip(heralds), *backward, *_flip(wires[: self.qubits]), *forward]
+        return forward + iteration * self.iterations
+
+
+def _flip(wires: Labels) -> list[Operator]:
+    """I − 2|0⟩⟨0| on two wires or more."""
+    *controls, target = wires
+    x, h = qml.X(target), qml.H(target)
+    flip = qml.MultiControlledX(wires=[*controls, target], control_values=[0] * len(controls))
+    return [x, h, flip, h, x]
+
+
+@dataclass(frozen=True)
+class _Rung:
+    """The shots taken at one number of passes. `falling` if kθ is past π/2."""
+
+    passes: int
+    falling: bool
+    shots: float = 0.0
+    accepted: float = 0.0
+
+    @property
+    def information(self) -> float:
+        """The inverse variance of θ. It is the same all along the sine."""
+        return 4 * self.shots * self.passes**2
+
+    def angle(self, accepted: float, shots: float) -> float:
+        """The θ at which this share of shots is accepted."""
+        turned = math.asin(math.sqrt(min(accepted / shots, 1.0)))
+        return (math.pi - turned if self.falling else turned) / self.passes
+
+    def interval(self) -> tuple[float, float]:
+        """Bounds on θ. One more shot, accepted or not, makes them hold for small counts too."""
+        ends = [self.angle(self.accepted + extra, self.shots + 1) for extra in (0, 1)]
+        reach = CONFIDENCE / math.sqrt(self.information)
+        return max(min(ends) - reach, 0.0), max(ends) + reach
+
+
+class Ladder:
+    """Spends an unamplified job's shots on circuits of at most `most_passes` passes.
+
+    With fewer than three, it runs that job alone and gives the plain estimate of its counts.
+    """
+
+    def __init__(self, job: Job, most_passes: int) -> None:
+        self._circuit, self._exact = job.circuit, job.shots is None
+        self._odd = np.arange(1, max(most_passes, 1) + 1, 2)
+        settings = job.circuit.outcomes
+        self._budget = self._left = settings if job.shots is None else int(job.shots.sum())
+        pilots = [int(share * self._budget) // settings * settings for share in PILOT_SHARES]
+        useful = len(self._odd) > 1
+        self._pilots = [shots for shots in pilots if useful and shots >= FEWEST_PILOT_SHOTS]
+        self._table = np.zeros((settings, settings + 1))
+        self._rungs: dict[int, _Rung] = {}
+        self._running: _Rung | None = None
+        self._amplified = self.finished = False
+
+    def next_job(self) -> Job:
+        """The next pilot, or all the shots that are left. `record` must follow."""
+        if self._rungs:
+            passes, self._running, self.finished = self._choose()
+        else:
+            passes, self._running = 1, _Rung(1, falling=False)
+            self.finished = len(self._odd) == 1 or not (self._exact or self._pilots)
+        circuit = self._circuit
+        if passes > 1:
+            circuit, self._amplified = AmplifiedCircuit(circuit.encoding, passes // 2), True
+        if self._exact:
+            return Job(circuit, None)
+        shots = self._left if self.finished else self._pilots.pop(0)
+        self._left -= shots
+        return Job(circuit, split_shots(shots, circuit.outcomes))
+
+    def record(self, table: Floats) -> None:
+        """Take in the last job's counts."""
+        self._table += table
+        if self._running is not None:
+            rung = self._rungs.get(self._running.passes, self._running)
+            self._rungs[rung.passes] = replace(
+                rung,
+                shots=rung.shots + float(table.sum()),
+                accepted=rung.accepted + float(table[:, :-1].sum()),
+            )
+        if self._exact and not self.finished:
+            self.finished = self._choose()[0] == 1
+
+    def density(self) -> Floats:
+        """What `estimate_density` would give without amplification."""
+        return self._scale() * estimate_density(self._table, self._circuit.encoding.size)
+
+    def error(self) -> float:
+        """The root-mean-square standard error of the entries of `density`, under shots."""
+        size, scale, shots = self._circuit.encoding.size, self._scale(), self._table.sum()
+        variance = (scale * standard_error(self._table, size)) ** 2
+        if self._amplified and (rate := self._table[:, :-1].sum() / shots) > 0:
+            # `standard_error` has the noise of a trace read from `rate`; this one comes from θ.
+            excess = self._trace_variance() - scale**2 * rate * (1 - rate) / shots
+            purity = min(float(np.sum((estimate_density(self._table, size) / rate) ** 2)), 1.0)
+            variance += max(excess, 0.0) * purity / size**2
+        return math.sqrt(variance)
+
+    def _choose(self) -> tuple[int, _Rung | None, bool]:
+        """The next passes; the rung that they add to, if they can be inverted; and whether to stop.
+
+        The first choice is the most passes that surely stay short of the sine's top.
+        """
+        odd, angle = self._odd, self._angle()
+        sharpest = max(self._rungs.values(), key=lambda rung: rung.information)
+        low, high = (angle, angle) if self._exact else sharpest.interval()
+        rising = int(odd[odd * high <= math.pi / 2 - MARGIN].max(initial=1))
+        falling = odd[(odd * low >= math.pi / 2 + MARGIN) & (odd * high <= math.pi - MARGIN)]
+        # The best passes if `angle` were exact: the odd number nearest to the top.
+        best = int(odd[np.argmin(np.abs(odd * angle - math.pi / 2))] if angle else odd[-1])
+        gain = math.sin(best * angle) / math.sin(rising * angle) if angle else best / rising
+
+        if gain**2 < WORTHWHILE:
+            return rising, _Rung(rising, falling=False), True
+        if best in falling:
+            return best, _Rung(best, falling=True), True
+        if self._pilots:
+            passes = int(falling[0]) if falling.size else rising
+            return passes, _Rung(passes, falling=passes > rising), False
+        # Astride the top, counts give the state but not θ, which the pilots must then have given.
+        if best == rising + 2 and (self._exact or self._information() >= 4 * self._budget):
+            return best, None, True
+        return rising, _Rung(rising, falling=False), True
+
+    def _information(self) -> float:
+        return sum(rung.information for rung in self._rungs.values())
+
+    def _angle(self) -> float:
+        """θ, as the rungs' inverse-variance mean."""
+        rungs = self._rungs.values()
+        total = sum(rung.information * rung.angle(rung.accepted, rung.shots) for rung in rungs)
+        return total / self._information()
+
+    def _trace_variance(self) -> float:
+        """The variance of sin²θ. A rung that contradicts θ, as gate noise would make it, counts."""
+        angle, variance = self._angle(), 1 / self._information()
+        for rung in self._rungs.values():
+            low, high = rung.interval()
+            if not low <= angle <= high:
+                variance = max(variance, (rung.angle(rung.accepted, rung.shots) - angle) ** 2)
+        return math.sin(2 * angle) ** 2 * variance + 2 * variance**2
+
+    def _scale(self) -> float:
+        """The acceptance without amplification, over that of all the shots."""
+        if not self._amplified:
+            return 1.0
+        shots, accepted = float(self._table.sum()), float(self._table[:, :-1].sum())
+        if accepted == 0:
+            return 4 * shots / self._information()  # The limit as θ → 0, where sin²(kθ) = k²·sin²θ.
+        return math.sin(self._angle()) ** 2 * shots / accepted
+
+
+def climb(ladders: Sequence[Ladder], run: Callable[[list[Job]], list[Readout]]) -> None:
+    """Run these ladders to their ends, with one batch for each step that they take together."""
+    while climbing := [ladder for ladder in ladders if not ladder.finished]:
+        readouts = run([ladder.next_job() for ladder in climbing])
+        for ladder, readout in zip(climbing, readouts, strict=True):
+            ladder.record(readout.table)
