@@ -78,6 +78,8 @@ _SOLVER_OPTIONS = [
     ),
     click.option("--shots", type=ShotCount(), help="Total budget of shots.  [default: 1e6]"),
     click.option("--analytic", is_flag=True, help="Use exact probabilities in place of shots."),
+    click.option("--encoding", metavar="E", help="dense, lcu or arithmetic.  [default: dense]"),
+    click.option("--amplify", is_flag=True, help="Discard fewer shots, with deeper circuits."),
     click.option("--seed", type=int, metavar="S", help="Random seed.  [default: a new one]"),
     click.option(
         "--tol", type=float, metavar="T", help="Relative gap that is optimal.  [default: 1e-4]"
@@ -87,6 +89,21 @@ _SOLVER_OPTIONS = [
     ),
     click.option(
         "--time-limit", type=float, metavar="SECONDS", help="Then return the best result so far."
+    ),
+    click.option("--method", metavar="M", help="anneal or paper.  [default: anneal]"),
+    click.option("--form", metavar="F", help="sos, simplex, orthonormal, sphere or ball."),
+    click.option("--epsilon", type=float, metavar="E", help="The paper's ε, in its scaled units."),
+    click.option(
+        "--known-lower",
+        type=float,
+        metavar="L",
+        help="For the paper's method: a bound below the minimum, or above the maximum.",
+    ),
+    click.option(
+        "--failure-probability",
+        type=float,
+        metavar="P",
+        help="That shot noise voids the paper's guarantee.  [default: 0.01]",
     ),
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     click.option("--out", metavar="RUN.json", help="Write a run file, for plsos verify."),

@@ -23,7 +23,8 @@ def report(result: Result, points: Rows) -> str:
     """The status and message, the bracket, the rows that describe the points, and the usage."""
     headline = printable(f"{result.status}: {' '.join(result.message.split())}")
     lines = textwrap.fill(headline, WIDTH, break_on_hyphens=False, break_long_words=False)
-    return f"{lines}\n\n{table([*_bracket(result), *points, *_usage(result)])}"
+    rows = [*_bracket(result), *_guarantee(result), *points, *_usage(result)]
+    return f"{lines}\n\n{table(rows)}"
 
 
 def point_rows(result: Result) -> Rows:
@@ -61,6 +62,27 @@ def _bracket(result: Result) -> Rows:
         entries.append(("gap", f"{high - low:.2g}", ""))
     width = max((len(value) for _, value, _ in entries), default=0)
     return [(label, f"{value:<{width}}  {note}") for label, value, note in entries]
+
+
+def _guarantee(result: Result) -> Rows:
+    """The interval, and in full each assumption that the user must judge."""
+    guarantee = result.guarantee
+    if guarantee is None:
+        return []
+    if guarantee.low is None:
+        return _paragraph("guarantee", f"none: {guarantee.reason}")
+    ends = f"[{outward(guarantee.low, up=False)}, {outward(guarantee.high, up=True)}]"
+    rows = _paragraph("guarantee", f"{ends} for the relaxation, by {guarantee.theorem}")
+    assumed = [a.statement for a in guarantee.assumptions if not a.checked]
+    for statement in assumed:
+        rows += _paragraph("assumed", statement)
+    checked = count(len(guarantee.assumptions) - len(assumed), "assumption")
+    return [*rows, ("checked", f"{checked}, listed in --json")]
+
+
+def _paragraph(label: str, text: str) -> Rows:
+    lines = textwrap.wrap(text, VALUE_WIDTH, break_on_hyphens=False)
+    return [("" if i else label, line) for i, line in enumerate(lines)]
 
 
 def _usage(result: Result) -> Rows:

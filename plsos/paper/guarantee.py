@@ -1,0 +1,42 @@
+"""From the end of a binary search to the interval that a theorem gives, in the user's units."""
+
+from __future__ import annotations
+
+from plsos.mmw.bisection import Search
+from plsos.paper.form import Program
+from plsos.result import Assumption, Guarantee
+
+ROUNDING = 1e-13
+"""Each end moves outward by this share of the numbers that it is computed from."""
+
+
+def guarantee(
+    program: Program, found: Search, epsilon: float, failure: float | None, best: float | None
+) -> Guarantee:
+    """The guarantee for a minimisation. `failure` is None without shots.
+
+    `best` is the objective at a feasible point. The relaxation's value cannot be above it.
+    """
+    accuracy = program.accuracy
+    assumptions = accuracy.assumptions
+    if failure is not None:
+        statement = (
+            "The device has no gate noise, and shot noise misled no test, which fails with a "
+            f"probability of at most {failure:g}"
+        )
+        assumptions = (*assumptions, Assumption(statement, False))
+
+    def without_ends(reason: str | None) -> Guarantee:
+        return Guarantee(None, None, accuracy.theorem, assumptions, reason)
+
+    if accuracy.factor is None:
+        return without_ends(accuracy.reason)
+    if found.finished and found.state is None:
+        return without_ends("even the starting bound was found infeasible, so an assumption fails")
+    # The theorem's factor counts ε for the last interval. An unfinished search has a wider one.
+    top = found.low + max(found.high - found.low, epsilon) + (accuracy.factor - 1) * epsilon
+    low, high = sorted(map(program.value, (found.low, top)))
+    slack = ROUNDING * (abs(program.offset) + abs(program.slope) * (abs(found.low) + abs(top)))
+    if best is not None and best < low - slack:
+        return without_ends("a feasible point lies beyond the interval, so an assumption fails")
+    return Guarantee(low - slack, high + slack, accuracy.theorem, assumptions)
