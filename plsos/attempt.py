@@ -35,6 +35,7 @@ class Ending(Enum):
     CLOSED = auto()
     FINISHED = auto()
     OUT_OF_REACH = auto()
+    OUT_OF_RANGE = auto()
     OUT_OF_TIME = auto()
     INTERRUPTED = auto()
     NO_CERTIFICATE = auto()

@@ -10,6 +10,7 @@ _STOPPED = {
     Ending.OUT_OF_TIME: ("The time limit was reached", "raise --time-limit"),
     Ending.INTERRUPTED: ("The run was interrupted", "let it run for longer"),
     Ending.OUT_OF_REACH: ("The circuits reached the device's limit", "try --device classical"),
+    Ending.OUT_OF_RANGE: ("The numbers left the range of floats", "rescale the problem"),
 }
 
 

@@ -146,4 +146,6 @@ class Drafter:
                 stack[has_constant, 0, 0] = reach * (1 + 1e-14) + 2 * margin
         except np.linalg.LinAlgError:
             return None
+        if not np.isfinite(gram).all():
+            return None
         return Draft(gram, float(-self._pencil.traces(gram)[0]), margin)

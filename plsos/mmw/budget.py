@@ -21,14 +21,19 @@ SPAN = 10.0
 """The last round's share of the spare shots, over the first's."""
 
 
-def plan_rounds(shots: int, least: Ints, sizes: tuple[int, ...]) -> Ints:
-    """Shots for each round, a row for each stage. They add up to `shots` exactly."""
-    needed = FEWEST**2 * int(least.sum())
+def check_budget(shots: int, settings: int) -> None:
+    """Raise `InputError` unless the shortest plan can measure this many settings."""
+    needed = FEWEST**2 * settings
     if shots < needed:
         raise InputError(
-            f"{shots:,} shots are too few to measure anything: the {least.sum():,} measurement "
+            f"{shots:,} shots are too few to measure anything: the {settings:,} measurement "
             f"settings need at least {needed:,}; raise --shots, or use --analytic"
         )
+
+
+def plan_rounds(shots: int, least: Ints, sizes: tuple[int, ...]) -> Ints:
+    """Shots for each round, a row for each stage. They add up to `shots` exactly."""
+    check_budget(shots, int(least.sum()))
     useful = SHOTS_PER_ENTRY * int(least @ np.square(sizes))
     stages = int(np.clip(np.sqrt(shots / useful), FEWEST, MOST_STAGES))
     rounds = int(np.clip(shots / useful / stages, FEWEST, MOST_ROUNDS))

@@ -58,6 +58,8 @@ def read(
     unshifted = Hamiltonian(pencil, weights, np.zeros(len(pencil.sizes)), basis)
     stacks = pencil.stacks(unshifted.flat())
     certain = np.concatenate([_gershgorin(stack) for stack in stacks])
+    if not np.isfinite(certain).all():
+        raise FloatingPointError("the Hamiltonian has overflowed")
     shifts = certain if ceilings is None else np.minimum(ceilings, certain)
     shifts = np.clip(shifts, -EXTREME, EXTREME)
     hamiltonian = replace(unshifted, shifts=shifts)

@@ -64,12 +64,15 @@ class Carriers:
         return not self.indirect.remainder(self._not_direct(standard))
 
     def carry(self, residual: Terms) -> dict[Entry, fmpq]:
-        """Take weight·entry from `residual`, in place, leaving a constant modulo the ideal."""
+        """Take weight·entry from `residual`, in place, leaving a constant modulo the ideal.
+
+        A term that the pencil lost to rounding may have no carrier. It stays, and fails the proof.
+        """
         weights = self.indirect.quotients(self._not_direct(self._ideal.span.remainder(residual)))
         for (b, i, j), weight in weights.items():
             add_multiple(residual, self._blocks[b].entry(i, j).terms, -weight)
         standard = self._ideal.span.remainder(residual)
-        standard.pop((), None)
+        standard = {m: c for m, c in standard.items() if m and m in self.direct}
         for monomial, weight in standard.items():
             entry = self.direct[monomial]
             weights[entry] = weights.get(entry, 0) + weight

@@ -10,6 +10,7 @@ import numpy as np
 from flint import fmpq
 
 from plsos.arrays import Floats
+from plsos.errors import InputError
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import dyadic, to_exact
@@ -55,6 +56,18 @@ class Frame:
         return np.array([float(c) + float(s) * u for (c, s), u in zip(pairs, point, strict=True)])
 
 
+def reframe(
+    problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]
+) -> tuple[Frame, Problem]:
+    """A frame and the problem in it; no change, if that would leave the range of floats."""
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            frame = choose_frame(problem, lower, upper, points)
+        return frame, frame.apply(problem)
+    except (ArithmeticError, InputError):
+        return Frame(problem.variables, {}), problem
+
+
 def choose_frame(problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]) -> Frame:
     """Centre on the best points known, and scale to where the objective's terms balance."""
     names = problem.variables
@@ -80,7 +93,7 @@ def choose_frame(problem: Problem, lower: Floats, upper: Floats, points: Sequenc
     )
     for i in np.flatnonzero(scale == np.inf):
         scale[i] = min(((height / c) ** (1 / j) for j, c in sizes[i].items()), default=1.0)
-    return Frame.near(names, centre, scale)
+    return Frame.near(names, centre, np.maximum(scale, np.finfo(float).tiny))
 
 
 def _axis_sizes(objective: Polynomial, names: Sequence[str]) -> list[dict[int, float]]:

@@ -51,7 +51,8 @@ def pair_bounds(multipliers: list[Multiplier]) -> list[Multiplier]:
     """Replace the two bounds of l ≤ x ≤ u by their product.
 
     Nothing is lost, as (u − l)(x − l) = (x − l)² + (x − l)(u − x). It saves a block, and as the
-    product has even degree it bounds the highest moments too.
+    product has even degree it bounds the highest moments too. If l = u the product is kept
+    beside the two bounds, as it then gives them only in the limit.
     """
     tightest: dict[tuple[str, bool], tuple[fmpq, Multiplier]] = {}
     kept = []
@@ -70,6 +71,6 @@ def pair_bounds(multipliers: list[Multiplier]) -> list[Multiplier]:
         opposite = tightest.get((name, not is_lower))
         if opposite is None or room + opposite[0] <= 0:
             kept.append(multiplier)
-        elif is_lower:
+        if is_lower and opposite is not None and room + opposite[0] >= 0:
             kept.append(multiplier * opposite[1])
     return kept
