@@ -14,6 +14,11 @@ from plsos.backends.prefix import PrefixRunner
 from plsos.backends.profile import Profile
 from plsos.backends.target import Target
 from plsos.errors import InputError
+from plsos.quantum.encodings import Encoding
+from plsos.quantum.encodings.dense import Dense
+from plsos.quantum.encodings.exponents import Exponents
+from plsos.quantum.encodings.hankel import Hankel
+from plsos.quantum.encodings.packed import Packed
 from plsos.quantum.gibbs import circuit_qubits
 from plsos.quantum.oracle import DeviceOracle
 
@@ -22,7 +27,7 @@ STATE_VECTOR_DEVICES = ("lightning.qubit", "default.qubit")
 
 
 def profile_oracle(
-    profile: Profile, rng: np.random.Generator, *, amplify: bool = False
+    profile: Profile, rng: np.random.Generator, *, encoding: str = "dense", amplify: bool = False
 ) -> DeviceOracle:
     """An oracle whose devices are built from `profile`, and seeded from `rng` if they can be."""
     options = dict(profile.options)
@@ -41,11 +46,15 @@ def profile_oracle(
     target = Target(profile.name, device, limit, _is_mixed(probe))
     shared = profile.device in STATE_VECTOR_DEVICES
     return DeviceOracle(
-        PrefixRunner(target, rng) if shared else PlainRunner(target), amplify=amplify
+        PrefixRunner(target, rng) if shared else PlainRunner(target),
+        _encoding(encoding),
+        amplify=amplify,
     )
 
 
-def object_oracle(device: Any, *, amplify: bool = False) -> tuple[DeviceOracle, str]:
+def object_oracle(
+    device: Any, *, encoding: str = "dense", amplify: bool = False
+) -> tuple[DeviceOracle, str]:
     """An oracle that sends every circuit to this very device, and the device's name."""
     if isinstance(device, qml.devices.LegacyDevice):
         device = qml.devices.LegacyDeviceFacade(device)
@@ -56,8 +65,13 @@ def object_oracle(device: Any, *, amplify: bool = False) -> tuple[DeviceOracle, 
         )
     name = str(device.name)
     wires = None if device.wires is None else len(device.wires)
-    runner = PlainRunner(Target(name, lambda _: device, wires, _is_mixed(device)))
-    return DeviceOracle(runner, amplify=amplify), name
+    target = Target(name, lambda _: device, wires, _is_mixed(device))
+    runner = PlainRunner(target, fused=name in STATE_VECTOR_DEVICES)
+    return DeviceOracle(runner, _encoding(encoding), amplify=amplify), name
+
+
+def _encoding(name: str) -> Encoding:
+    return Dense() if name == "dense" else Hankel({"lcu": Packed, "arithmetic": Exponents}[name])
 
 
 def _build(profile: Profile, wires: object, options: dict[str, Any]) -> qml.devices.Device:

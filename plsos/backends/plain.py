@@ -25,11 +25,15 @@ class PlainRunner:
     """Sends a round's circuits as one batch, and knows only what the device returns."""
 
     target: Target
+    fused: bool = False
+    """Whether the device is a state-vector simulator, which may be given fused gates."""
 
-    def obstacle(self, qubits: int) -> str | None:
-        return self.target.obstacle(qubits)
+    def obstacle(self, qubits: int, work: int = 0) -> str | None:
+        return self.target.obstacle(qubits, work if self.fused else 0)
 
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
+        if self.fused:
+            jobs = [Job(job.circuit.fused(), job.shots) for job in jobs]
         with self.target.failures():
             device = self.target.device(max(job.circuit.qubits for job in jobs))
             plans = [_plan(job, device) for job in jobs]

@@ -23,14 +23,14 @@ class PrefixRunner:
     target: Target
     rng: np.random.Generator
 
-    def obstacle(self, qubits: int) -> str | None:
-        return self.target.obstacle(qubits)
+    def obstacle(self, qubits: int, work: int = 0) -> str | None:
+        return self.target.obstacle(qubits, work)
 
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
         return [self._run(job) for job in jobs]
 
     def _run(self, job: Job) -> Readout:
-        circuit, outcomes = job.circuit, job.circuit.outcomes
+        circuit, outcomes = job.circuit.fused(), job.circuit.outcomes
         with self.target.failures():
             state = state_qnode(circuit, self.target.device(circuit.qubits))()
         # Any wires that the device has to spare come last, and stay at 0.

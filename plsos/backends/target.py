@@ -26,11 +26,11 @@ class Target:
     mixed: bool = False
     """Whether it simulates a density matrix."""
 
-    def obstacle(self, qubits: int) -> str | None:
-        """Why a circuit this wide cannot run; None if it can."""
+    def obstacle(self, qubits: int, spared: int = 0) -> str | None:
+        """Why a circuit this wide cannot run; None if it can. `spared` wires take no memory."""
         if self.wires is not None and qubits > self.wires:
             return f"device {self.name} has {self.wires} wires"
-        needed = BYTES_PER_AMPLITUDE * (4 if self.mixed else 2) ** qubits
+        needed = BYTES_PER_AMPLITUDE * (4 if self.mixed else 2) ** (qubits - spared)
         if needed > (available := available_memory()):
             return (
                 f"simulating it takes about {needed / 1e9:,.1f} GB of memory and "

@@ -1,18 +1,20 @@
 """The circuit that prepares a Gibbs state, and the QNodes that run it.
 
 Its wires are, in order: one to take the polynomial's real part, the encoding's ancillas, the
-system, and the system's copy. Where the first two groups read 0, the state is
+system, the system's copy, and the encoding's work wires. Where the first two groups read 0, the
+state is
 
-    PEAK/√N · Σᵢ exp(−H/2)|i⟩ ⊗ |i⟩,
+    height·PEAK/√N · Σᵢ exp(−H/2)|i⟩ ⊗ |i⟩,
 
-so the system alone holds exp(−H)·PEAK²/N: the Gibbs state, times the chance of acceptance.
+so the system alone holds exp(−H)·(height·PEAK)²/N: the Gibbs state, times the chance of
+acceptance.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import pennylane as qml
@@ -24,7 +26,7 @@ from plsos.quantum.phases import PEAK, Filter, phase_factors
 
 
 def circuit_qubits(size: int, ancillas: int) -> int:
-    """The width of the circuit for a block of this size."""
+    """The width of the circuit for a block of this size, without its work wires."""
     return 1 + ancillas + 2 * system_qubits(size)
 
 
@@ -36,7 +38,7 @@ class GibbsCircuit:
 
     @property
     def qubits(self) -> int:
-        return circuit_qubits(self.encoding.size, self.encoding.ancillas)
+        return circuit_qubits(self.encoding.size, self.encoding.ancillas) + self.encoding.work
 
     @property
     def outcomes(self) -> int:
@@ -55,24 +57,32 @@ class GibbsCircuit:
     @property
     def gain(self) -> float:
         """The accepted part of the system's density matrix is gain·exp(−H)."""
-        return PEAK**2 / self.encoding.size
+        return (PEAK * self.encoding.height) ** 2 / self.encoding.size
+
+    def fused(self) -> GibbsCircuit:
+        """The same circuit in the form that a state-vector simulator runs fastest."""
+        return replace(self, encoding=self.encoding.fused())
 
     def registers(self, wires: Labels) -> tuple[Labels, Labels, Labels]:
         """The wires that must read 0, the system, and its copy."""
         start, width = 1 + self.encoding.ancillas, system_qubits(self.encoding.size)
-        return wires[:start], wires[start : start + width], wires[start + width : self.qubits]
+        middle = start + width
+        return wires[:start], wires[start:middle], wires[middle : middle + width]
 
     def gates(self, wires: Labels) -> list[Operator]:
         """The whole preparation. A gate that recurs is the same object each time."""
         (real, *ancillas), system, copy = self.registers(wires)
         with qml.QueuingManager.stop_recording():
-            query = self.encoding.query(ancillas, system)
+            work = wires[self.qubits - self.encoding.work : self.qubits]
+            query = self.encoding.query(ancillas, system, work)
+            unpack = self.encoding.unpack(ancillas, system, work)
             first, *rest = _rotations(self.encoding.polynomial, real, ancillas[0])
-            gates = [*_pairs(self.encoding.size, tuple(system), tuple(copy)), qml.H(real), first]
+            gates = [*_pairs(self.encoding.size, tuple(system), tuple(copy)), *unpack]
+            gates += [qml.H(real), first]
             for rotation in rest:
                 gates += query
                 gates.append(rotation)
-            gates.append(qml.H(real))
+            gates += [qml.H(real), *(qml.adjoint(gate, lazy=False) for gate in reversed(unpack))]
         return gates
 
 

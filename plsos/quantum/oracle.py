@@ -35,16 +35,15 @@ class DeviceOracle:
         self.any_basis = self.encoding.any_basis
 
     def admit(self, size: int) -> None:
-        if size <= 1:
-            return
-        qubits = circuit_qubits(size, self.encoding.ancillas(size))
-        if obstacle := self.runner.obstacle(qubits):
-            raise InputError(
-                f"a {size}×{size} block needs a circuit of {qubits} qubits, but {obstacle}; "
-                "use --device classical, or a lower --order"
-            )
+        if size > 1:
+            self._check_width(size, circuit_qubits(size, self.encoding.ancillas(size)))
 
     def least_shots(self, pencil: Pencil) -> Ints:
+        """This also refuses, before any shot is spent, a pencil that the encoding cannot run."""
+        zero = Hamiltonian(pencil, np.zeros(pencil.count), np.zeros(len(pencil.sizes)))
+        tolerances = dict.fromkeys(_circuit_blocks(pencil), FINEST_TOLERANCE)
+        for encoding in self.encoding.encode(zero, tolerances):
+            self._check_width(encoding.size, GibbsCircuit(encoding).qubits, encoding.work)
         settings = [2 ** system_qubits(size) if size > 1 else 0 for size in pencil.sizes]
         return np.array(settings, dtype=np.int64)
 
@@ -65,9 +64,19 @@ class DeviceOracle:
         for (block, job), ladder in zip(jobs.items(), ladders, strict=True):
             gain = job.circuit.gain
             entries = slice(pencil.offsets[block], pencil.offsets[block + 1])
-            state[entries] = ladder.density().ravel() / gain
+            rows = job.circuit.encoding.rows
+            state[entries] = ladder.density()[np.ix_(rows, rows)].ravel() / gain
             errors[block] = FINEST_TOLERANCE if shots is None else ladder.error() / gain
         return Estimate(state, errors)
+
+    def _check_width(self, size: int, qubits: int, work: int = 0) -> None:
+        if obstacle := self.runner.obstacle(qubits, work):
+            dense = isinstance(self.encoding, Dense)
+            width = f"{qubits} qubits" if dense or work else f"at least {qubits} qubits"
+            raise InputError(
+                f"a {size}×{size} block needs a circuit of {width}, but {obstacle}; use "
+                f"{'' if dense else '--encoding dense, '}--device classical, or a lower --order"
+            )
 
     def _jobs(self, hamiltonian: Hamiltonian, shots: Ints | None) -> dict[int, Job]:
         """The job of each block that needs a circuit."""

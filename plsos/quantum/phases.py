@@ -37,11 +37,11 @@ class Filter(Protocol):
         """Whether its degree is at most this; cheap however high it is."""
 
 
-def round_alpha(alpha: float) -> float:
+def round_alpha(alpha: float, steps: int = ALPHA_STEPS) -> float:
     """The next value on a geometric grid; infinite for NaN, or where there is none."""
     if not alpha < 2.0**1023:
         return math.inf
-    return 2.0 ** (math.ceil(ALPHA_STEPS * math.log2(alpha)) / ALPHA_STEPS)
+    return 2.0 ** (math.ceil(steps * math.log2(alpha)) / steps)
 
 
 def tolerance_for(shots: int | None) -> float:

@@ -29,8 +29,11 @@ class Readout:
 class Runner(Protocol):
     """Runs circuits on one device."""
 
-    def obstacle(self, qubits: int) -> str | None:
-        """Why a circuit this wide cannot run, as a clause for a message; None if it can."""
+    def obstacle(self, qubits: int, work: int = 0) -> str | None:
+        """Why a circuit this wide cannot run, as a clause for a message; None if it can.
+
+        `work` of those qubits are work wires, which a fused circuit does without.
+        """
 
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
         """Run one round's jobs. A failure of the device is a `DeviceError`."""

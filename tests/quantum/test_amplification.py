@@ -57,7 +57,7 @@ def test_both_runners_rotate_the_acceptance_and_keep_the_state(size, iterations)
 
 def test_an_encoding_may_have_more_ancillas_and_gates_that_only_decompose():
     class Nested(Reflection):
-        def query(self, ancillas, system):
+        def query(self, ancillas, system, work=()):
             turn = PrepareGibbs([qml.RY(0.7, ancillas[1]), qml.S(ancillas[1])], ancillas[1:])
             return [turn, *super().query(ancillas[:1], system), qml.adjoint(turn)]
 

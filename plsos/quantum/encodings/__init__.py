@@ -15,7 +15,7 @@ Labels = Sequence[Hashable]
 
 
 class BlockEncoding(Protocol):
-    """One block H of a Hamiltonian, as the corner A = I − H/α of a self-inverse unitary."""
+    """One block H of a Hamiltonian, with an affine function A of it in a self-inverse unitary."""
 
     @property
     def size(self) -> int:
@@ -28,11 +28,28 @@ class BlockEncoding(Protocol):
     def ancillas(self) -> int: ...
 
     @property
-    def polynomial(self) -> Filter:
-        """The P for which P(A) ≈ exp(−H/2)."""
+    def work(self) -> int:
+        """How many more wires its operators borrow at 0, and return at 0."""
 
-    def query(self, ancillas: Labels, system: Labels) -> list[Operator]:
+    @property
+    def polynomial(self) -> Filter:
+        """The P for which P(A) ≈ height·exp(−H/2)."""
+
+    @property
+    def height(self) -> float: ...
+
+    @property
+    def rows(self) -> Sequence[int]:
+        """What the system reads for each row of H: the numbers below `size`, in some order."""
+
+    def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
+        """Gates that take the system to the layout that `query` acts on."""
+
+    def query(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
         """The unitary's gates. The first ancilla is a flag, which is 0 in the corner alone."""
+
+    def fused(self) -> BlockEncoding:
+        """The same unitary for a state-vector simulator: a few wide gates, and no work wires."""
 
 
 class Encoding(Protocol):
@@ -42,7 +59,7 @@ class Encoding(Protocol):
     """Whether it can encode a Hamiltonian that has a `basis`."""
 
     def ancillas(self, size: int) -> int:
-        """How many ancillas a block of this size needs."""
+        """The fewest ancillas that a block of this size can need."""
 
     def encode(
         self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]

@@ -61,6 +61,8 @@ class Reflection:
     alpha: float
     tolerance: float
     ancillas: int = 1
+    work: int = 0
+    height: float = 1.0
 
     @property
     def size(self) -> int:
@@ -70,7 +72,17 @@ class Reflection:
     def polynomial(self) -> Cosh:
         return Cosh(self.alpha, self.tolerance)
 
-    def query(self, ancillas: Labels, system: Labels) -> list[Operator]:
+    @property
+    def rows(self) -> range:
+        return range(self.size)
+
+    def fused(self) -> Reflection:
+        return self
+
+    def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
+        return []
+
+    def query(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
         energies, vectors = np.linalg.eigh(self.hamiltonian)
         drop = np.clip(energies / self.alpha, 0, 2)
         # The padding is never populated; A = 0 there.
