@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from plsos.problem.problem import Problem
     from plsos.result import Result, Status
     from plsos.runfile import verify
+    from plsos.sdp.solve import SdpResult, solve_sdp
 
     __version__: str
 
@@ -24,9 +25,11 @@ __all__ = [
     "Polynomial",
     "Problem",
     "Result",
+    "SdpResult",
     "Status",
     "__version__",
     "solve",
+    "solve_sdp",
     "variables",
     "verify",
 ]
@@ -38,8 +41,10 @@ _HOMES = {
     "Polynomial": "plsos.problem.polynomial",
     "Problem": "plsos.problem.problem",
     "Result": "plsos.result",
+    "SdpResult": "plsos.sdp.solve",
     "Status": "plsos.result",
     "solve": "plsos.pipeline",
+    "solve_sdp": "plsos.sdp.solve",
     "variables": "plsos.problem.polynomial",
     "verify": "plsos.runfile",
 }

@@ -108,6 +108,11 @@ def search(
     gauge = Gauge(sdp.pencil, oracle, shots, epsilon, failure, 2 * last * (halvings + 1))
     now = Search(low, high)
     if gauge.left is not None:
+        if getattr(oracle, "amplify", False):
+            raise InputError(
+                "the paper's method has no bound on the shot noise of amplified circuits; "
+                "add --analytic, or leave out --amplify"
+            )
         now = replace(now, enough_shots=(halvings + 1) * most_shots(gauge, epsilon))
         if gauge.left < (least := max(halvings, 1) * gauge.least_shots()):
             raise InputError(

@@ -1,0 +1,1 @@
+"""Semidefinite programs given as plain matrices."""

@@ -1,0 +1,126 @@
+"""The user's matrices, checked once and kept exactly as given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from plsos.arrays import Floats, Ints
+from plsos.errors import InputError
+from plsos.memory import available_memory
+from plsos.relaxation.size import BYTES_PER_ENTRY
+from plsos.settings import non_negative
+
+ASYMMETRY = 1e-9
+"""Relative to the largest entry, the most asymmetry that passes for rounding."""
+
+RANGE = 1e100
+"""Within this factor of 1, the norms and products of the data stay finite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sdp:
+    """Minimise tr(CX) over X ⪰ 0 with tr(AᵢX) = bᵢ, or ≤ bᵢ where `inequality` says so.
+
+    `entries` has C, flat, in column 0 and Aᵢ in column i. If `bounded`, the last row is the trace
+    bound. `blocks` holds the indices of each diagonal block that all the matrices share; an index
+    that no matrix touches is in none.
+    """
+
+    size: int
+    entries: sparse.coo_array
+    rhs: Floats
+    inequality: NDArray[np.bool_]
+    bounded: bool
+    blocks: list[Ints]
+
+    @classmethod
+    def checked(cls, cost: Any, rows: Any, rhs: Any, inequality: Any, trace_bound: Any) -> Sdp:
+        matrices = [_matrix("C", cost, None)]
+        size = matrices[0].shape[0]
+        if sparse.issparse(rows) or isinstance(rows, str) or not hasattr(rows, "__iter__"):
+            raise InputError("A must be a list of matrices; for one matrix, write [A]")
+        matrices += [_matrix(f"A[{i}]", row, size) for i, row in enumerate(rows)]
+        count = len(matrices) - 1
+        rhs = _numbers("b", rhs)
+        if rhs.shape != (count,):
+            raise InputError(
+                f"b must list {count} numbers, one for each of A, not shape {rhs.shape}"
+            )
+        flags = np.asarray(inequality, dtype=object)
+        if flags.shape not in {(), (count,)} or not all(
+            isinstance(flag, bool | np.bool_) for flag in flags.flat
+        ):
+            raise InputError(
+                f"inequality must be True, False, or {count} of them, one for each of A"
+            )
+        flags = np.broadcast_to(flags.astype(bool), count)
+        if trace_bound is not None:
+            if not 1 / RANGE <= non_negative("trace_bound", trace_bound) <= RANGE:
+                raise InputError(f"trace_bound must be from {1 / RANGE:g} to {RANGE:g}")
+            matrices.append(sparse.eye_array(size, format="coo"))
+            rhs, flags = np.append(rhs, float(trace_bound)), np.append(flags, True)
+
+        row = np.concatenate([m.row for m in matrices]).astype(np.int64)
+        column = np.concatenate([m.col for m in matrices]).astype(np.int64)
+        owner = np.repeat(np.arange(len(matrices)), [m.nnz for m in matrices])
+        values = np.concatenate([m.data for m in matrices])
+        entries = sparse.coo_array((values, (row * size + column, owner)), (size**2, len(matrices)))
+        return cls(size, entries, rhs, flags, trace_bound is not None, _blocks(size, row, column))
+
+
+def _blocks(size: int, row: Ints, column: Ints) -> list[Ints]:
+    """The connected parts of the pattern of non-zeros, largest first."""
+    pattern = sparse.coo_array((np.ones(len(row)), (row, column)), (size, size))
+    labels = connected_components(pattern, directed=False)[1]
+    parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    blocks = sorted((parts[label] for label in np.unique(labels[row])), key=len, reverse=True)
+    blocks = blocks or parts[:1]
+    needed = BYTES_PER_ENTRY * sum(len(block) ** 2 for block in blocks) + 8 * size**2
+    if needed > (memory := available_memory()):
+        raise InputError(
+            f"matrices of size {size:,} with a block of {len(blocks[0]):,} need about "
+            f"{needed / 1e9:.0f} GB, but {memory / 1e9:.0f} GB are free"
+        )
+    return blocks
+
+
+def _matrix(name: str, value: Any, size: int | None) -> sparse.coo_array:
+    if sparse.issparse(value):
+        value = sparse.coo_array(value, copy=True)
+        value.sum_duplicates()
+        value.data = _numbers(name, value.data)
+    else:
+        value = _numbers(name, value)
+    shape = value.shape
+    if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
+        hint = "; for one constraint, write [A]" if size and len(shape) == 1 else ""
+        raise InputError(f"{name} must be a square matrix, not of shape {shape}{hint}")
+    if size is not None and shape[0] != size:
+        raise InputError(f"{name} is {shape[0]}×{shape[0]}, but C is {size}×{size}")
+    matrix = sparse.coo_array(value)
+    matrix.eliminate_zeros()
+    largest = np.abs(matrix.data).max(initial=0)
+    if 0 < largest < 1 / RANGE:
+        raise InputError(f"every entry of {name} is below {1 / RANGE:g}; rescale it")
+    if np.abs((matrix - matrix.T).data).max(initial=0) > ASYMMETRY * largest:
+        raise InputError(f"{name} is not symmetric; pass ({name} + {name}.T) / 2")
+    return matrix
+
+
+def _numbers(name: str, value: Any) -> Floats:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        array = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be an array of real numbers") from None
+    if not (np.abs(array) <= RANGE).all():
+        raise InputError(f"{name} has an entry that is not a number, or is beyond ±{RANGE:g}")
+    return array

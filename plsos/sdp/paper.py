@@ -1,0 +1,82 @@
+"""The paper's method on a plain SDP: X over its trace bound, with a slack, has trace one."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+from scipy import linalg, sparse
+
+from plsos.arrays import Floats
+from plsos.errors import InputError
+from plsos.mmw.bisection import FAILURE, Search, TraceOneSdp, search
+from plsos.mmw.oracle import Oracle
+from plsos.paper.slater import lowest_eigenvalue, slater_point
+from plsos.relaxation.pencil import Pencil
+from plsos.result import Assumption, Guarantee
+from plsos.sdp.record import Record
+from plsos.sdp.standard import Standard
+
+DEPENDENT = 1e-13
+"""Singular values under this, of rows whose norm is about 1, count as 0."""
+
+ROOM = 1 + 1e-9
+"""The trace bound is widened by this much, to cover rounding in finding it."""
+
+
+def bisect(
+    record: Record, oracle: Oracle, shots: int | None, epsilon: float, deadline: float
+) -> tuple[Search, Guarantee]:
+    """Run the binary search from [−1, 1], and offer what it finds to `record`."""
+    standard = record.standard
+    if standard.ceiling is None:
+        raise InputError(
+            "the paper's method needs a bound on tr X, and none was found to follow from the "
+            'constraints; pass trace_bound, or use method="anneal"'
+        )
+    trace = float(standard.ceiling[1:] @ standard.rhs) * ROOM
+    if trace <= 0:
+        record.offer_weights(standard.ceiling)
+        trace = 1.0
+    main, rhs = standard.main, standard.rhs / trace
+    matrix = sparse.vstack([main.matrix, sparse.csr_array((1, main.count))], format="csr")
+    sdp = TraceOneSdp(Pencil((*main.sizes, 1), matrix), rhs, ~standard.sdp.inequality)
+    found = search(sdp, -1.0, 1.0, epsilon, oracle, shots, time_limit=deadline - time.monotonic())
+
+    unit = float(trace * standard.norms[0])
+    record.estimate = unit * found.low
+    if found.state is not None:
+        record.offer_matrix(found.state * trace)
+    record.offer_weights(np.eye(1, main.count).ravel())
+    if found.weights is not None:
+        record.offer_weights(found.weights)
+
+    theorem = "lem:convergence.sdp" + ".ineq.aff" * bool(standard.sdp.inequality.any())
+    assumptions = [Assumption(f"every feasible X has a trace of at most {trace:.6g}", True)]
+    if found.enough_shots is not None:
+        statement = f"no gate noise, and shot noise within its margins (it fails {FAILURE:.0%})"
+        assumptions.append(Assumption(statement, False))
+    norm = None if record.infeasible else _dual_norm(standard, rhs, found.low)
+    if norm is None:
+        reason = "no strictly feasible X was found, so nothing bounds the dual solution's norm"
+        return found, Guarantee(None, None, theorem, tuple(assumptions), reason)
+    assumptions.append(Assumption(f"Slater's condition holds, and gives ‖ξ*‖₁ ≤ {norm:.3g}", True))
+    high = found.high + epsilon * (1 + norm)
+    return found, Guarantee(unit * found.low, unit * high, theorem, tuple(assumptions))
+
+
+def _dual_norm(standard: Standard, rhs: Floats, low: float) -> float | None:
+    """A bound on ‖ξ*‖₁ from a Slater point U, as in the proof of `lem:obj.at.X.2`.
+
+    The dual slack Z has λ_min(U)·tr Z ≤ tr(ZU) = tr(CU) − λ*, and Σ ξᵢAᵢ = C − Z.
+    """
+    pencil = standard.pencil
+    point = slater_point(pencil, rhs)
+    if point is None:
+        return None
+    slack = max(pencil.traces(point)[0] - low, 0) / lowest_eigenvalue(pencil, point)
+    dense = pencil.matrix[np.flatnonzero(np.diff(pencil.matrix.indptr))].toarray()
+    singular = linalg.svdvals(dense[:, 1:])
+    least = singular[singular > DEPENDENT].min(initial=math.inf)
+    return float(math.sqrt(len(rhs)) * (np.linalg.norm(dense[:, 0]) + slack) / least)

@@ -1,0 +1,164 @@
+"""`solve_sdp`: matrices → standard form → mmw ⇄ oracle → proof → result."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from plsos.arrays import Floats
+from plsos.backends import open_oracle
+from plsos.errors import InputError
+from plsos.mmw.bisection import Ending
+from plsos.pipeline import THREADED_SIZE
+from plsos.result import Guarantee, Status, Usage
+from plsos.sdp.anneal import anneal
+from plsos.sdp.data import Sdp
+from plsos.sdp.paper import bisect
+from plsos.sdp.record import Record
+from plsos.sdp.standard import Standard
+from plsos.settings import DEFAULT_SHOTS, Settings, non_negative
+
+DEFAULT_EPSILON = 0.25
+"""About the finest that the default shots pay for, on a program of a few rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class SdpResult:
+    """The answer to an SDP. `lower_bound` is proved or None; `estimate` is not proved.
+
+    `X` is positive semidefinite to rounding error, and misses no constraint by more than
+    `violation`. `dual` has an entry for each of A, and a last one for `trace_bound` if that was
+    given. It is the proof, where there is a `lower_bound` or the status is `infeasible`.
+    """
+
+    status: Status
+    message: str
+    lower_bound: float | None
+    estimate: float | None
+    X: Floats | None = field(repr=False)
+    violation: float | None
+    dual: Floats | None = field(repr=False)
+    method: str
+    device: str
+    seed: int
+    usage: Usage
+    guarantee: Guarantee | None = None
+    """Only the paper's method has one."""
+
+
+def solve_sdp(
+    C: Any,
+    A: Any,
+    b: Any,
+    *,
+    inequality: Any = False,
+    trace_bound: float | None = None,
+    method: str = "anneal",
+    epsilon: float | None = None,
+    device: Any = "lightning",
+    shots: float | None = DEFAULT_SHOTS,
+    analytic: bool = False,
+    seed: int | None = None,
+    tol: float = 1e-4,
+    atol: float = 1e-6,
+    time_limit: float | None = None,
+) -> SdpResult:
+    """Minimise tr(CX) over positive semidefinite X with tr(A[i]·X) = b[i], and prove a lower bound.
+
+    Args:
+        C, A: a real symmetric matrix and a list of them, each dense or SciPy sparse.
+        b: a number for each of A.
+        inequality: True where a row is tr(A[i]·X) ≤ b[i]; one flag for all rows, or one each.
+        trace_bound: adds the constraint tr X ≤ trace_bound.
+        method: "anneal", or "paper", which needs `trace_bound` or constraints that imply one.
+        epsilon: the paper's ε, for matrices of norm 1 and a trace of 1.
+        device, shots, analytic, seed, tol, atol, time_limit: as for `solve`.
+
+    Raises:
+        InputError: for bad input, or a run that is too large.
+        DeviceError: if the device fails.
+    """
+    started = time.monotonic()
+    settings = Settings.checked(shots, analytic, seed, tol, atol, time_limit)
+    if method not in ("anneal", "paper"):
+        raise InputError(f'method must be "anneal" or "paper", not {method!r}')
+    if epsilon is not None and method != "paper":
+        raise InputError('epsilon belongs to method="paper"; the default method takes tol')
+    epsilon = DEFAULT_EPSILON if epsilon is None else non_negative("epsilon", epsilon)
+    standard = Standard.apply(Sdp.checked(C, A, b, inequality, trace_bound))
+    size = max(standard.pencil.sizes)
+    oracle, name = open_oracle(device, np.random.default_rng(settings.seed))
+    oracle.admit(size)
+
+    record, guarantee, deadline = Record(standard), None, started + settings.time_limit
+    try:
+        with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
+            if method == "paper":
+                found, guarantee = bisect(record, oracle, settings.shots, epsilon, deadline)
+                ending = found.ending
+            else:
+                ending = anneal(record, oracle, settings, deadline)
+    except KeyboardInterrupt:
+        ending = Ending.INTERRUPTED
+
+    tally = oracle.tally
+    tries = tally.shots or tally.circuits
+    status, message = _verdict(record, settings, ending, method, sampled=tally.shots > 0)
+    solved = status is not Status.INFEASIBLE
+    return SdpResult(
+        status=status,
+        message=message,
+        lower_bound=record.lower_bound if solved else None,
+        estimate=record.estimate if solved else None,
+        X=_frozen(record.matrix) if solved else None,
+        violation=record.violation if solved else None,
+        dual=_frozen(record.dual),
+        method=method,
+        device=name,
+        seed=settings.seed,
+        usage=Usage(
+            gibbs_states=tally.gibbs_states,
+            circuits=tally.circuits,
+            shots=tally.shots,
+            qubits=tally.qubits,
+            max_degree=tally.max_degree,
+            acceptance=tally.accepted / tries if tries else None,
+            seconds=time.monotonic() - started,
+        ),
+        guarantee=guarantee,
+    )
+
+
+def _verdict(
+    record: Record, settings: Settings, ending: Ending, method: str, *, sampled: bool
+) -> tuple[Status, str]:
+    if record.infeasible:
+        return Status.INFEASIBLE, "It is proved that no X meets the constraints."
+    if record.closed(settings):
+        return Status.OPTIMAL, "X is feasible, and the proved bound is within the tolerance of it."
+    if ending is not Ending.FINISHED:
+        advice = ending.value.capitalize() + "."
+    elif record.lower_bound is None:
+        advice = "The program may be unbounded, or its dual have no interior; try a trace_bound."
+    elif method == "paper":
+        advice = 'A smaller epsilon tightens it, and method="anneal" costs far less.'
+    elif sampled:
+        advice = "More shots tighten it."
+    else:
+        advice = "The program may be infeasible, badly scaled, or have no interior."
+    if record.lower_bound is None:
+        return Status.NO_BOUND, f"No bound is proved. {advice}"
+    return (
+        Status.BOUNDED,
+        f"The bound is proved, but no feasible X is known to be near it. {advice}",
+    )
+
+
+def _frozen(array: Floats | None) -> Floats | None:
+    if array is not None:
+        array.flags.writeable = False
+    return array
