@@ -135,7 +135,10 @@ def _numbers(hamiltonian: Hamiltonian) -> Floats:
     pencil = hamiltonian.pencil
     blocks = np.flatnonzero(np.diff(pencil.offsets) == 1)
     entries = pencil.offsets[blocks]
-    energies = hamiltonian.flat()[entries] + hamiltonian.shifts[blocks]
+    if hamiltonian.basis is None:
+        energies = pencil.matrix[entries] @ hamiltonian.weights + hamiltonian.shifts[blocks]
+    else:
+        energies = hamiltonian.flat()[entries] + hamiltonian.shifts[blocks]
     state = np.zeros(pencil.offsets[-1])
     state[entries] = np.exp(-np.maximum(energies, LOWEST_ENERGY))
     return state
