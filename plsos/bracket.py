@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
 
+from plsos.arrays import Floats
 from plsos.certificate.verify import Certificate, verify
+from plsos.deadline import interrupt_after
 from plsos.mmw.oracle import Tally
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import safely_below
 from plsos.result import Progress
 from plsos.search.local import LocalSearch
 from plsos.settings import Settings
+
+TIE = 1e-7
+"""Objective values this close, relatively, count as equal: far above a polished point's error."""
 
 
 class Bracket:
@@ -43,13 +49,19 @@ class Bracket:
         self.estimate: float | None = None
         self.history: list[Progress] = []
         self._progress, self._started = progress, started
+        self._told_to_stop = False
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
     def out_of_time(self) -> bool:
-        return self.seconds >= self.settings.time_limit
+        self._told_to_stop = self.seconds >= self.settings.time_limit
+        return self._told_to_stop
+
+    def deadline(self) -> AbstractContextManager[None]:
+        """Interrupts work that runs past the time limit without asking `out_of_time`."""
+        return interrupt_after(self.settings.time_limit - self.seconds, lambda: self._told_to_stop)
 
     @property
     def infeasible(self) -> bool:
@@ -78,6 +90,11 @@ class Bracket:
             certificate = replace(certificate, bound=-bound)
         verify(self.problem, certificate)
         self.certificate = certificate
+
+    def best_points(self) -> list[Floats]:
+        """The feasible points that tie for the least value found."""
+        value = self.search.value
+        return [] if value is None else self.search.minimizers(TIE * abs(value) + TIE**2)
 
     def closed(self) -> bool:
         lower, upper = self.lower, self.upper

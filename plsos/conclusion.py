@@ -32,10 +32,7 @@ def conclude(
     if status in (Status.INFEASIBLE, Status.NO_BOUND):
         bracket.estimate = None
     last, tally, upper = bracket.snapshot(1.0), bracket.tally, bracket.upper
-    slack = (
-        0.0 if upper is None else min(bracket.settings.tolerance(upper), 1e-7 * abs(upper) + 1e-12)
-    )
-    points = [] if upper is None else bracket.search.minimizers(slack)
+    points = [] if upper is None else bracket.best_points()
     tries = tally.shots or tally.circuits
     return Result(
         status=status,

@@ -28,6 +28,7 @@ from plsos.relaxation.facial import NoCertificate
 from plsos.relaxation.frame import reframe
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import Relaxation, relax
+from plsos.relaxation.orthant import orthant_bounds
 from plsos.relaxation.size import check_order, largest_block, lowest_order
 from plsos.result import Progress, Result
 from plsos.search.unbounded import escape_curve
@@ -93,6 +94,7 @@ def solve(
     problem = load_problem(problem, subject_to)
     order = lowest_order(problem) if order is None else whole("order", order, 0)
     check_order(problem, order)
+    orthant = orthant_bounds(problem) if form == "simplex" and paper is None else None
     size = largest_block(problem, order)
     search_rng, device_rng = np.random.default_rng(settings.seed).spawn(2)
     oracle, name = open_oracle(device, device_rng, encoding=encoding, amplify=amplify)
@@ -105,23 +107,23 @@ def solve(
             return solve_by_paper(bracket, order, oracle, paper, name)
     escape, ending = None, Ending.NO_CERTIFICATE
     try:
-        with threadpool_limits(threads, user_api="blas"):
+        with threadpool_limits(threads, user_api="blas"), bracket.deadline():
             bracket.search.explore(bracket.out_of_time)
             bracket.report(0.0)
             escape = escape_curve(bracket.minimisation, bracket.search, search_rng)
             if escape is None:
-                ending = _bound(bracket, order, oracle, form)
+                ending = _bound(bracket, order, oracle, orthant)
     except KeyboardInterrupt:
-        ending = Ending.INTERRUPTED
+        ending = Ending.OUT_OF_TIME if bracket.out_of_time() else Ending.INTERRUPTED
     except OverflowError:
         ending = Ending.OUT_OF_RANGE
     return conclude(bracket, ending, escape, order, name)
 
 
-def _bound(bracket: Bracket, order: int, oracle: Oracle, form: str | None) -> Ending:
+def _bound(bracket: Bracket, order: int, oracle: Oracle, orthant: dict[str, int] | None) -> Ending:
     """Bound the objective; but first, if no feasible point is known, try to prove there is none."""
     search = bracket.search
-    points = [] if search.value is None else search.minimizers(1e-6 * abs(search.value) + 1e-9)
+    points = bracket.best_points()
     frame, framed = reframe(bracket.minimisation, search.lower, search.upper, points)
     ideal = Ideal(framed, 2 * order)
     if ideal.inconsistent:
@@ -130,7 +132,7 @@ def _bound(bracket: Bracket, order: int, oracle: Oracle, form: str | None) -> En
 
     def relaxed(problem: Problem) -> Relaxation | None:
         with suppress(NoCertificate):
-            return relax(problem, order, ideal)
+            return relax(problem, order, ideal, orthant)
         return None
 
     def settings_of(relaxation: Relaxation | None) -> int:

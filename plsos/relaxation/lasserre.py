@@ -18,6 +18,7 @@ from plsos.relaxation.carriers import Carriers
 from plsos.relaxation.facial import NoCertificate, drop_zero_diagonals
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.multipliers import ONE, inequalities, pair_bounds
+from plsos.relaxation.orthant import orthant_products
 from plsos.relaxation.pencil import Pencil
 
 
@@ -44,12 +45,17 @@ class Relaxation:
         return float(self.constant) + float(self.unit) * value
 
 
-def relax(problem: Problem, order: int, ideal: Ideal) -> Relaxation:
+def relax(
+    problem: Problem, order: int, ideal: Ideal, orthant: dict[str, int] | None = None
+) -> Relaxation:
     """The relaxation of a minimisation. Raises `NoCertificate` if it plainly has no solution."""
     objective = ideal.span.remainder(problem.objective.terms)
     constant = objective.pop((), fmpq(0))
     unit = dyadic(math.hypot(*map(float, objective.values())) or 1.0)
     blocks = _blocks(problem, order, ideal)
+    if orthant is not None:
+        products = orthant_products(problem, orthant, monomials(problem.variables, 2 * order, 1))
+        blocks += [Block.of_monomials(g.normalised(), [()]) for g in products]
     while True:
         blocks.sort(key=lambda block: -len(block.basis))
         matrix, columns = assemble(blocks, ideal)
