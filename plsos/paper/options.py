@@ -8,14 +8,16 @@ from typing import Any
 
 from plsos.errors import InputError
 from plsos.mmw.bisection import FAILURE, FINEST_EPSILON
+from plsos.paper.ball import BALL
 from plsos.paper.elimination import eliminate
 from plsos.paper.form import Form
 from plsos.paper.orthonormal import ORTHONORMAL
 from plsos.paper.region import simplex_edges
 from plsos.paper.sos import SIMPLEX, SOS
+from plsos.paper.sphere import SPHERE
 from plsos.problem.problem import Problem
 
-FORMS = {form.name: form for form in (SOS, SIMPLEX, ORTHONORMAL)}
+FORMS = {form.name: form for form in (SOS, SIMPLEX, ORTHONORMAL, SPHERE, BALL)}
 """Unless the constraints define a simplex, the default is the first of these that fits."""
 
 ANNEAL_FORMS = ("sos", "simplex")
@@ -69,7 +71,9 @@ def choose_form(problem: Problem, order: int, wanted: Form | None) -> Form:
         return wanted
     fitting = [form for form in FORMS.values() if form.misfit(problem, order) is None]
     if wanted is None and fitting:
-        return SIMPLEX if SIMPLEX in fitting and simplex_edges(eliminate(problem)) else fitting[0]
+        # An interval is better served by the sos form, which may centre it.
+        simplex = SIMPLEX in fitting and len(problem.variables) > 1
+        return SIMPLEX if simplex and simplex_edges(eliminate(problem)) else fitting[0]
     refused = wanted or SOS
     opening = "no form of the paper fits this problem. The" if wanted is None else "the"
     advice = f"--form {fitting[0].name}" if fitting else "the default method"

@@ -34,6 +34,9 @@ RADII = (fmpq(1, 2), fmpq(5, 8), fmpq(3, 4), fmpq(7, 8))
 LEAST_POINTS, POINTS_PER_ROW = 400, 12
 """The size of the measure. It needs a point for each row of the moment matrix, and a choice."""
 
+LARGEST = 1e150
+"""The limit on ‖f‖₁ and its inverse, so that their squares are floats too."""
+
 LEAST_WIDTH = fmpq(1, 1000)
 """Of ‖f‖₁: the lower bound is put at least this far under f(a), so that there is a search."""
 
@@ -87,10 +90,13 @@ def rescalings(
     if samples is None:
         raise _no_interior()
     objective = problem.objective.substitute(region.change)
+    size = norm(objective - objective.terms.get((), 0)) or fmpq(1)
+    if not 1 / LARGEST < to_float(size) < LARGEST:
+        raise InputError("the objective leaves the range of floats on the feasible set; rescale it")
     anchor = exact_point(names, samples.anchor)
     start = objective.evaluate(anchor)
     lower, checked = _lower_bound(task, [region.lower, floor])
-    lower = min(lower, start - LEAST_WIDTH * (norm(objective - objective.terms.get((), 0)) or 1))
+    lower = min(lower, start - LEAST_WIDTH * size)
 
     change, points = region.change, samples.points
     if feasible_origin:
