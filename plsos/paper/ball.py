@@ -20,7 +20,7 @@ from plsos.paper.moments import (
 from plsos.problem.problem import Problem
 from plsos.relaxation.basis import monomials
 
-THEOREM = "theo:accuracy.moment.relax.ineqpop.ball"
+THEOREM = "Theorem 11"
 
 
 def misfit(problem: Problem, order: int) -> str | None:

@@ -196,10 +196,10 @@ class MomentRelaxation:
         matrix = np.column_stack([cost / unit, rows])
         pencil = Pencil(self.sizes, sparse.csr_array(np.where(abs(matrix) > 1e-15, matrix, 0)))
 
-        assumptions = [Assumption(f"the order, {self.order}, covers every degree", True), bound]
+        assumptions = [Assumption(f"The order, {self.order}, covers every degree", True), bound]
         if any(degree(h) % 2 for h in self.equalities):
             statement = (
-                "the relaxation is the paper's, which multiplies an equality of odd degree by one "
+                "The relaxation is the paper's, which multiplies an equality of odd degree by one "
                 "degree fewer than --method anneal does, and so may be weaker"
             )
             assumptions.append(Assumption(statement, True))
@@ -254,7 +254,7 @@ def _bracket(task: Task, objective: Terms) -> tuple[float, float, Assumption]:
         upper = min(upper, to_float(task.problem.objective.evaluate(at)))
     known = task.known_lower
     if known is None or known <= lower:
-        statement = "the search starts from a lower bound that follows from the coefficients"
+        statement = "The search starts from a lower bound that follows from the coefficients"
         return lower, max(upper, lower), Assumption(statement, True)
     if known > upper + 1e-9 * (upper - lower):
         raise InputError(

@@ -9,7 +9,7 @@ from plsos.paper.moments import Block, MomentRelaxation, find_ellipsoid, multino
 from plsos.problem.problem import Problem
 from plsos.relaxation.basis import monomials
 
-THEOREM = "theo:accuracy.moment.relax.eqpop.sphere"
+THEOREM = "Theorem 10"
 
 
 def misfit(problem: Problem, order: int) -> str | None:

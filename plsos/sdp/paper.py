@@ -48,14 +48,16 @@ def bisect(
     record.estimate = unit * found.low
     if found.state is not None:
         record.offer_matrix(found.state * trace)
-    record.offer_weights(np.eye(1, main.count).ravel())
     if found.weights is not None:
         record.offer_weights(found.weights)
 
-    theorem = "lem:convergence.sdp" + ".ineq.aff" * bool(standard.sdp.inequality.any())
-    assumptions = [Assumption(f"every feasible X has a trace of at most {trace:.6g}", True)]
+    theorem = "Lemma 36" if standard.sdp.inequality.any() else "Lemma 14"
+    assumptions = [Assumption(f"Every feasible X has a trace of at most {trace:.6g}", True)]
     if found.enough_shots is not None:
-        statement = f"no gate noise, and shot noise within its margins (it fails {FAILURE:.0%})"
+        statement = (
+            "The device has no gate noise, and shot noise misled no test, which fails with a "
+            f"probability of at most {FAILURE:g}"
+        )
         assumptions.append(Assumption(statement, False))
     norm = None if record.infeasible else _dual_norm(standard, rhs, found.low)
     if norm is None:
@@ -67,7 +69,7 @@ def bisect(
 
 
 def _dual_norm(standard: Standard, rhs: Floats, low: float) -> float | None:
-    """A bound on ‖ξ*‖₁ from a Slater point U, as in the proof of `lem:obj.at.X.2`.
+    """A bound on ‖ξ*‖₁ from a Slater point U, as in the proof of the paper's Lemma 42.
 
     The dual slack Z has λ_min(U)·tr Z ≤ tr(ZU) = tr(CU) − λ*, and Σ ξᵢAᵢ = C − Z.
     """

@@ -96,7 +96,9 @@ def solve_sdp(
 
     record, guarantee, deadline = Record(standard), None, started + settings.time_limit
     try:
-        with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
+        # The Gibbs states of an unbounded program overflow; `Record` takes only what is finite.
+        threads = 1 if size < THREADED_SIZE else None
+        with threadpool_limits(threads, user_api="blas"), np.errstate(all="ignore"):
             if method == "paper":
                 found, guarantee = bisect(record, oracle, settings.shots, epsilon, deadline)
                 ending = found.ending
@@ -109,11 +111,12 @@ def solve_sdp(
     tries = tally.shots or tally.circuits
     status, message = _verdict(record, settings, ending, method, sampled=tally.shots > 0)
     solved = status is not Status.INFEASIBLE
+    estimated = solved and (method == "paper" or status is not Status.NO_BOUND)
     return SdpResult(
         status=status,
         message=message,
         lower_bound=record.lower_bound if solved else None,
-        estimate=record.estimate if solved else None,
+        estimate=record.estimate if estimated else None,
         X=_frozen(record.matrix) if solved else None,
         violation=record.violation if solved else None,
         dual=_frozen(record.dual),
@@ -142,10 +145,10 @@ def _verdict(
         return Status.OPTIMAL, "X is feasible, and the proved bound is within the tolerance of it."
     if ending is not Ending.FINISHED:
         advice = ending.value.capitalize() + "."
+    elif method == "paper":
+        advice = 'Use a smaller epsilon, or method="anneal", which costs far less.'
     elif record.lower_bound is None:
         advice = "The program may be unbounded, or its dual have no interior; try a trace_bound."
-    elif method == "paper":
-        advice = 'A smaller epsilon tightens it, and method="anneal" costs far less.'
     elif sampled:
         advice = "More shots tighten it."
     else:

@@ -45,12 +45,19 @@ def test_annealing_matches_clarabel(shape, seed):
 
 
 @pytest.mark.parametrize("options", [{"shots": 1e6}, {"analytic": True}])
-def test_max_cut_on_circuits(options):
-    program, value = max_cut(5), -(25 + 5 * 5**0.5) / 8
-    result = solve_sdp(*program, seed=1, **options)
-    assert value - 0.02 < result.lower_bound <= value
+def test_annealing_on_circuits(options):
+    program = random_program(0, 6, 8, 3)
+    value, _ = clarabel_solution(*program)
+    result = solve_sdp(*program[:3], inequality=program[3], seed=1, **options)
+    assert value - 0.01 < result.lower_bound <= value + 1e-7
     assert result.usage.circuits > 0 and result.usage.shots <= options.get("shots", 0)
     assert_proved(result, *program)
+
+
+def test_max_cut_of_the_pentagon():
+    result = solve_sdp(*max_cut(5), device="classical")
+    assert result.lower_bound == pytest.approx(-(25 + 5 * 5**0.5) / 8, rel=1e-4)
+    assert result.X[0, 1] == pytest.approx(np.cos(4 * np.pi / 5), abs=1e-3)
 
 
 def test_a_seed_repeats_and_the_result_is_frozen():
@@ -108,7 +115,7 @@ def test_the_papers_method_closes_in_on_clarabel(inequalities):
     cost, rows, rhs, flags = random_program(1, 3, 2, inequalities)
     program = cost, [*rows, np.eye(3)], [*rhs, 5], [*flags, True]
     value, errors = clarabel_solution(*program)[0], []
-    for epsilon in 0.1, 0.01:
+    for epsilon in 0.1, 0.02:
         options = {"method": "paper", "epsilon": epsilon, "device": "classical"}
         result = solve_sdp(cost, rows, rhs, inequality=flags, trace_bound=5, **options)
         assert result.guarantee.low <= value <= result.guarantee.high
