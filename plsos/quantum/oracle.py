@@ -13,7 +13,7 @@ from plsos.quantum.encodings import Encoding, system_qubits
 from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
 from plsos.quantum.measurement import split_shots
-from plsos.quantum.phases import FINEST_TOLERANCE, tolerance_for
+from plsos.quantum.phases import FINEST_TOLERANCE, PEAK, tolerance_for
 from plsos.quantum.runner import Job, Readout, Runner
 from plsos.relaxation.pencil import Pencil
 
@@ -46,6 +46,14 @@ class DeviceOracle:
             self._check_width(encoding.size, GibbsCircuit(encoding).qubits, encoding.work)
         settings = [2 ** system_qubits(size) if size > 1 else 0 for size in pencil.sizes]
         return np.array(settings, dtype=np.int64)
+
+    def acceptance(self, shots: int) -> float:
+        """The least share of shots accepted at H = 0, on a block with up to this many shots.
+
+        Shot noise in exp(−H) has a variance in inverse proportion to it.
+        """
+        tolerances = {tolerance_for(shots >> k) for k in range(int(shots).bit_length())}
+        return (PEAK * min(map(self.encoding.height, tolerances), default=1.0)) ** 2
 
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
         """Judged at the finest tolerance, so that the answer holds for any number of shots."""

@@ -124,6 +124,14 @@ def test_a_wrong_shift_shows_as_saturation(wrong_by):
     assert reading.saturated[0] == (wrong_by > 0)
 
 
+@pytest.mark.parametrize("encoding", ["dense", "lcu"])
+@pytest.mark.parametrize("shots", [10**5, 10**9])
+def test_the_stated_acceptance_is_the_measured_one(encoding, shots):
+    oracle, pencil = oracle_for(encoding), hamiltonian_for("x^4 - x").pencil
+    oracle.measure(Hamiltonian(pencil, np.zeros(pencil.count), np.zeros(1)), np.array([shots]))
+    assert oracle.tally.accepted / shots == pytest.approx(oracle.acceptance(shots), abs=0.01)
+
+
 def test_reaches_follows_the_degree():
     oracle, hamiltonian = oracle_for("lcu"), hamiltonian_for("x^4 - x")
     for scale, expected in [(30, True), (300, False), (1e200, False), (np.nan, False)]:
@@ -166,3 +174,17 @@ def test_a_constrained_problem_is_solved(encoding):
         "x + y", subject_to=["x^2 + y^2 <= 1"], encoding=encoding, seed=1, tol=0.01
     )
     assert 0 <= -np.sqrt(2) - result.lower_bound <= 0.015
+
+
+@ENCODINGS
+def test_the_papers_method_runs(encoding):
+    result = plsos.solve(
+        "x^4 - 0.3*x^2 + 0.1*x",
+        method="paper",
+        known_lower=-0.1,
+        epsilon=0.2,
+        encoding=encoding,
+        seed=1,
+    )
+    assert result.guarantee.low <= -0.064752 <= result.guarantee.high
+    assert result.usage.qubits == {"lcu": 15, "arithmetic": 22}[encoding]

@@ -61,6 +61,9 @@ class Encoding(Protocol):
     def ancillas(self, size: int) -> int:
         """The fewest ancillas that a block of this size can need."""
 
+    def height(self, tolerance: float) -> float:
+        """The `height` of every block that it encodes with this tolerance."""
+
     def encode(
         self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]
     ) -> Sequence[BlockEncoding]:

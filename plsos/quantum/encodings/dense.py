@@ -102,6 +102,9 @@ class Dense:
     def ancillas(self, size: int) -> int:
         return 1
 
+    def height(self, tolerance: float) -> float:
+        return 1.0
+
     def encode(self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]) -> list[Reflection]:
         pencil = hamiltonian.pencil
         flat = hamiltonian.flat()

@@ -138,6 +138,9 @@ class Hankel:
         # N monomials have at least 2N − 1 distinct products, and the identity is one term more.
         return 3 + system_qubits(2 * size)
 
+    def height(self, tolerance: float) -> float:
+        return Plateau(Plateau.least_alpha(tolerance), tolerance).height
+
     def encode(
         self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]
     ) -> list[HankelBlock]:

@@ -24,8 +24,8 @@ from plsos.quantum.encodings.terms import Reversible, Terms
 from plsos.quantum.reversible import operators
 
 FUSED_LAYERS = 4
-"""Layers of PREPARE to a fused gate. A row of it has 2^layers entries, and each gate has a fixed
-overhead that equals about a dozen entries a row on a dozen qubits."""
+"""Layers of PREPARE to a fused gate. A row of it has 2^layers entries, and every gate has a fixed
+overhead; four keeps the PREPARE of up to eight terms in one gate."""
 
 
 class _SparseGate(qml.QubitUnitary):

@@ -22,7 +22,7 @@ which no energy that the combination can have, however negative, passes for a po
 FOLDS_PER_BEND = 9.0
 """The bend's half-width a is ln(1/tolerance) over this, and at least 1. The degree falls as 1/a
 and acceptance as exp(−a), so a = 1 costs the fewest queries; widening it for fine tolerances
-keeps the degree about the same for all of them."""
+keeps the degree under 10α for all of them."""
 
 SPARED_FOLDS = 2.0
 """The window's parameter is ln(1/tolerance) less this. In a scan over whole numbers it gave a
