@@ -25,6 +25,9 @@ class ClassicalOracle:
     def least_shots(self, pencil: Pencil) -> Ints:
         return np.zeros(len(pencil.sizes), dtype=np.int64)
 
+    def acceptance(self, shots: int) -> float:
+        return 1.0
+
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
         return True
 

@@ -26,9 +26,6 @@ from scipy import sparse
 from plsos.arrays import Floats, Ints
 from plsos.relaxation.pencil import Pencil
 
-ACCEPTANCE = 0.98
-"""The circuit's gain is at least this over N."""
-
 BIAS = 0.03
 """With S shots, the circuit's polynomial is within BIAS/√S of exp(−H)."""
 
@@ -39,6 +36,7 @@ class Confidence:
 
     `settings`, `sizes` and the columns of `spreads` (K, a row for each matrix) have an entry for
     each block. `identity` is K for A = I, and `exponent` is L. A 1×1 block has no error.
+    The circuit's gain is at least `acceptance` over N.
     """
 
     settings: Ints
@@ -46,9 +44,10 @@ class Confidence:
     spreads: Floats
     identity: Floats
     exponent: float
+    acceptance: float
 
     @classmethod
-    def of(cls, pencil: Pencil, settings: Ints, failure: float) -> Confidence:
+    def of(cls, pencil: Pencil, settings: Ints, failure: float, acceptance: float) -> Confidence:
         """The bounds of one measurement fail with probability at most `failure`."""
         spreads = np.zeros((pencil.count, len(settings)))
         identity = np.zeros(len(settings))
@@ -59,7 +58,9 @@ class Confidence:
             eye = sparse.csr_array(np.eye(size).reshape(-1, 1))
             identity[block] = _spread(eye, size, padded)[0]
         exponent = math.log(2 * (pencil.count + len(settings)) / failure)
-        return cls(settings, np.array(pencil.sizes, dtype=float), spreads, identity, exponent)
+        return cls(
+            settings, np.array(pencil.sizes, dtype=float), spreads, identity, exponent, acceptance
+        )
 
     def of_blocks(self, measured: Floats, each: int) -> Floats:
         """The error in each block's measured trace.
@@ -81,7 +82,7 @@ class Confidence:
         return third + np.sqrt(third**2 + 2 * self.exponent * variance) + scales @ bias
 
     def _weights(self, each: int) -> Floats:
-        return self.sizes / (ACCEPTANCE * each)
+        return self.sizes / (self.acceptance * each)
 
     def _bias(self, each: int) -> Floats:
         """In a trace. Pooled over batches that double, the bias is under 2.5·BIAS/√S."""

@@ -64,7 +64,9 @@ class Gauge:
         self.settings = oracle.least_shots(pencil)
         self.left = shots if self.settings.any() else None
         self.first = math.ceil(FIRST_BATCH * max(pencil.sizes) / epsilon**2)
-        self.confidence = Confidence.of(pencil, self.settings, failure / (states * MOST_BATCHES))
+        self.confidence = Confidence.of(
+            pencil, self.settings, failure / (states * MOST_BATCHES), oracle.acceptance(shots or 1)
+        )
         sizes = np.array(pencil.sizes)
         self._diagonal = np.flatnonzero(np.equal(*pencil.positions))
         self._starts = np.cumsum(sizes) - sizes

@@ -80,6 +80,9 @@ class Oracle(Protocol):
     def least_shots(self, pencil: Pencil) -> Ints:
         """The fewest shots that measure each block once; 0 where it needs no circuit."""
 
+    def acceptance(self, shots: int) -> float:
+        """The least share of shots accepted at H = 0, on a block with up to this many shots."""
+
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
         """Whether this Hamiltonian's circuits are within the device's limits."""
 

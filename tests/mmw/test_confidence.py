@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, sparse
 
 from plsos.backends import open_oracle
-from plsos.mmw.confidence import ACCEPTANCE, BIAS, Confidence
+from plsos.mmw.confidence import BIAS, Confidence
 from plsos.mmw.gauge import Gauge
 from plsos.quantum.measurement import estimate_density, setting_probabilities
 from plsos.quantum.phases import BIAS_SHARE, PEAK
@@ -14,7 +14,7 @@ from tests.sdp.programs import symmetric
 
 
 def test_the_constants_cover_the_circuits():
-    assert ACCEPTANCE <= PEAK**2 and BIAS >= BIAS_SHARE
+    assert BIAS >= BIAS_SHARE
 
 
 @pytest.mark.parametrize(("size", "padded"), [(2, 2), (3, 4), (4, 4), (5, 8)])
@@ -22,7 +22,7 @@ def test_the_spread_bounds_each_shot_and_the_second_moment(size, padded):
     rng = np.random.default_rng(size)
     matrices = [symmetric(rng, size), np.diag(rng.normal(size=size)), np.eye(size)]
     pencil = Pencil((size,), sparse.csr_array(np.array([m.ravel() for m in matrices]).T))
-    confidence = Confidence.of(pencil, np.array([padded]), 0.01)
+    confidence = Confidence.of(pencil, np.array([padded]), 0.01, PEAK**2)
     assert confidence.identity == pytest.approx(confidence.spreads[2])
 
     # What one accepted shot adds to the estimate, found by giving the estimator just that shot.

@@ -183,6 +183,7 @@ def test_the_papers_method_runs(encoding):
         method="paper",
         known_lower=-0.1,
         epsilon=0.2,
+        shots=1e8,
         encoding=encoding,
         seed=1,
     )
