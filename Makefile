@@ -34,7 +34,7 @@ $(STAMP): pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(STAMP)-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[dev]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[dev,braket,ionq]'
 	@touch $(STAMP) $@
 
 # pip is the last thing that venv installs, so a half-made .venv is made again.

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,16 @@ CLASSICAL = "classical"
 
 FORMAT = 1
 
+REMOTE_NAMES = ("braket.aws.", "ionq.", "qiskit.remote", "qiskit.ibmq", "aqt.", "rigetti.qpu")
+"""How the names of devices that send jobs to a service begin."""
+
+VENDORS = ("braket", "ionq")
+"""Each is the first word of its devices' names, and the extra that installs its plugin."""
+
+_SECRET = re.compile(
+    r"(api|access|private|^|[_-])key|secret|token|password|credential|authoriz|^auth$", re.I
+)
+
 _TABLES = {
     "limits": ("wires", "gates", "min_shots", "max_shots"),
     "price": ("per_shot", "per_task"),
@@ -27,7 +38,10 @@ _KEYS = ("format", "device", "options", *_TABLES)
 
 @dataclass(frozen=True)
 class Profile:
-    """A checked profile. Each table holds only the keys that its file gives."""
+    """A device, and what it allows and costs. Each table holds only the keys that are given.
+
+    It is checked when made, so `dataclasses.replace(profile, noise={...})` is checked too.
+    """
 
     name: str
     path: Path
@@ -36,6 +50,49 @@ class Profile:
     limits: Mapping[str, int] = field(default_factory=dict)
     price: Mapping[str, float] = field(default_factory=dict)
     noise: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        path = self.path
+        if not isinstance(self.device, str) or not self.device:
+            raise InputError(
+                f'{path}: `device` must name a PennyLane device, as in device = "lightning.qubit"'
+            )
+        for name in ("options", *_TABLES):
+            if not isinstance(getattr(self, name), Mapping):
+                raise InputError(f"{path}: `{name}` must be a table; put its keys under [{name}]")
+        for name, keys in _TABLES.items():
+            table = check_keys(dict(getattr(self, name)), keys, f"{path}, [{name}]")
+            for key, value in table.items():
+                if wanted := _unmet(name, value):
+                    raise InputError(f"{path}, [{name}]: `{key}` must be {wanted}, not {value!r}")
+            object.__setattr__(self, name, table)
+        if self.limits.get("min_shots", 1) > self.limits.get("max_shots", math.inf):
+            raise InputError(f"{path}, [limits]: `min_shots` must not be above `max_shots`")
+        if "shots" in self.options:
+            raise InputError(f"{path}, [options]: remove `shots`, and set the budget with --shots")
+        for key in filter(_SECRET.search, _all_keys(self.options)):
+            raise InputError(
+                f"{path}, [options]: remove {quote(key)}, as a profile holds no key or secret; "
+                "set the vendor's environment variables instead (see `plsos devices`)"
+            )
+
+    @property
+    def remote(self) -> bool:
+        """Whether its jobs go to a service."""
+        return self.device.lower().startswith(REMOTE_NAMES)
+
+    @property
+    def vendor(self) -> str | None:
+        """Which of VENDORS makes its plugin, if any does."""
+        word = self.device.lower().partition(".")[0]
+        return word if word in VENDORS else None
+
+    @property
+    def mixed(self) -> bool:
+        """Whether it simulates a density matrix on this machine, and so can take [noise]."""
+        if self.device == "braket.local.qubit":
+            return self.options.get("backend") == "braket_dm"
+        return self.device == "default.mixed"
 
 
 def shipped_profiles() -> dict[str, Path]:
@@ -46,8 +103,10 @@ def shipped_profiles() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def find_profile(device: str | os.PathLike[str]) -> Profile:
-    """The shipped profile of this name, or else the profile in this file."""
+def find_profile(device: str | os.PathLike[str] | Profile) -> Profile:
+    """The shipped profile of this name, or else the profile in this file. A `Profile` is itself."""
+    if isinstance(device, Profile):
+        return device
     shipped = shipped_profiles()
     if isinstance(device, str):
         if device in shipped:
@@ -72,23 +131,18 @@ def read_profile(path: Path) -> Profile:
             f"{path}: this version of plsos reads profiles of format {FORMAT}, not {version!r}"
         )
     data = check_keys(data, _KEYS, str(path))
-    device = data.get("device")
-    if not isinstance(device, str) or not device:
-        raise InputError(
-            f'{path}: `device` must name a PennyLane device, as in device = "lightning.qubit"'
-        )
     tables = {name: data.get(name, {}) for name in ("options", *_TABLES)}
-    for name, table in tables.items():
-        if not isinstance(table, dict):
-            raise InputError(f"{path}: `{name}` must be a table; put its keys under [{name}]")
-    for name, keys in _TABLES.items():
-        tables[name] = check_keys(tables[name], keys, f"{path}, [{name}]")
-        for key, value in tables[name].items():
-            if wanted := _unmet(name, value):
-                raise InputError(f"{path}, [{name}]: `{key}` must be {wanted}, not {value!r}")
-    if "shots" in tables["options"]:
-        raise InputError(f"{path}, [options]: remove `shots`, and set the budget with --shots")
-    return Profile(path.stem, path, device, **tables)
+    return Profile(path.stem, path, data.get("device", ""), **tables)
+
+
+def _all_keys(value: object) -> Iterator[str]:
+    """The keys of a table, and of every table inside it."""
+    if isinstance(value, Mapping):
+        yield from map(str, value)
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _all_keys(item)
 
 
 def _unmet(table: str, value: object) -> str | None:

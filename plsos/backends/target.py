@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pennylane as qml
 
 from plsos.errors import DeviceError, InputError
 from plsos.memory import available_memory
+from plsos.quantum.limits import Limits
 
 BYTES_PER_AMPLITUDE = 16 * 8
 """A complex number, eight times over: the state, the `dense` gate (which is as large), and the
@@ -25,6 +26,7 @@ class Target:
     wires: int | None = None
     mixed: bool = False
     """Whether it simulates a density matrix."""
+    limits: Limits = field(default_factory=Limits)
 
     def obstacle(self, qubits: int, spared: int = 0) -> str | None:
         """Why a circuit this wide cannot run; None if it can. `spared` wires take no memory."""

@@ -63,6 +63,10 @@ class GibbsCircuit:
         """The same circuit in the form that a state-vector simulator runs fastest."""
         return replace(self, encoding=self.encoding.fused())
 
+    def factored(self) -> GibbsCircuit:
+        """The same circuit in the form that compiles to the fewest elementary gates."""
+        return replace(self, encoding=self.encoding.factored())
+
     def registers(self, wires: Labels) -> tuple[Labels, Labels, Labels]:
         """The wires that must read 0, the system, and its copy."""
         start, width = 1 + self.encoding.ancillas, system_qubits(self.encoding.size)

@@ -12,6 +12,7 @@ from plsos.quantum.amplification import Ladder, climb
 from plsos.quantum.encodings import Encoding, system_qubits
 from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
+from plsos.quantum.limits import Limits
 from plsos.quantum.measurement import split_shots
 from plsos.quantum.phases import FINEST_TOLERANCE, PEAK, tolerance_for
 from plsos.quantum.runner import Job, Readout, Runner
@@ -26,9 +27,15 @@ class DeviceOracle:
     """An `Oracle` that gives each block larger than 1×1 a circuit of its own."""
 
     def __init__(
-        self, runner: Runner, encoding: Encoding | None = None, *, amplify: bool = False
+        self,
+        runner: Runner,
+        encoding: Encoding | None = None,
+        *,
+        amplify: bool = False,
+        limits: Limits | None = None,
     ) -> None:
         self.runner = runner
+        self.limits = limits or Limits()
         self.amplify = amplify
         self.encoding = encoding or Dense()
         self.tally = Tally()

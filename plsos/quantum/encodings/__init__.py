@@ -51,6 +51,9 @@ class BlockEncoding(Protocol):
     def fused(self) -> BlockEncoding:
         """The same unitary for a state-vector simulator: a few wide gates, and no work wires."""
 
+    def factored(self) -> BlockEncoding:
+        """The same encoding for hardware: the form that compiles to the fewest gates."""
+
 
 class Encoding(Protocol):
     """A way to build block encodings."""

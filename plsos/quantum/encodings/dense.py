@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pennylane as qml
@@ -18,6 +19,7 @@ from scipy.special import ive
 from plsos.arrays import Floats
 from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.encodings import Labels, system_qubits
+from plsos.quantum.orthogonal import multiplexed_ry, orthogonal_gates
 from plsos.quantum.phases import round_alpha
 
 
@@ -77,7 +79,10 @@ class Reflection:
         return range(self.size)
 
     def fused(self) -> Reflection:
-        return self
+        return Reflection(self.hamiltonian, self.alpha, self.tolerance)
+
+    def factored(self) -> CosineSine:
+        return CosineSine(self.hamiltonian, self.alpha, self.tolerance)
 
     def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
         return []
@@ -92,6 +97,33 @@ class Reflection:
         sine[real, real] = (vectors * np.sqrt(drop * (2 - drop))) @ vectors.T
         unitary = np.block([[cosine, sine], [sine, -cosine]]).astype(complex)
         return [qml.QubitUnitary(unitary, wires=[*ancillas, *system])]
+
+
+class CosineSine(Reflection):
+    """The same reflection as V·[[cos θ, sin θ], [sin θ, −cos θ]]·Vᵀ, where A = V·cos θ·Vᵀ.
+
+    The phase rotations act on other wires than V, so Vᵀ·V cancels between queries. One V is left at
+    each end, and a query is a Z and a multiplexed RY on the flag.
+    """
+
+    @cached_property
+    def _eigenpairs(self) -> tuple[Floats, Floats]:
+        """θ and V, padded."""
+        energies, vectors = np.linalg.eigh(self.hamiltonian)
+        padded, real = 2 ** system_qubits(self.size), slice(self.size)
+        angles, basis = np.full(padded, np.pi / 2), np.eye(padded)
+        # arccos(1 − E/α), without its loss of digits near E = 0.
+        angles[real] = 2 * np.arcsin(np.sqrt(np.clip(energies / self.alpha, 0, 2) / 2))
+        basis[real, real] = vectors
+        return angles, basis
+
+    def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
+        # Vᵀ up to the signs of its rows, which are eigenvectors whatever their signs.
+        return orthogonal_gates(self._eigenpairs[1].T, system)
+
+    def query(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
+        (flag,) = ancillas
+        return [qml.Z(flag), multiplexed_ry(2 * self._eigenpairs[0], [*system, flag])]
 
 
 class Dense:

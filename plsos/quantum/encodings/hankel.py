@@ -96,6 +96,9 @@ class HankelBlock:
     def fused(self) -> HankelBlock:
         return replace(self, simulated=True)
 
+    def factored(self) -> HankelBlock:
+        return replace(self, simulated=False)
+
     def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
         packing = self.wiring.packing
         if not packing.gates:

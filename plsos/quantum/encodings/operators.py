@@ -21,6 +21,7 @@ from plsos.errors import InputError
 from plsos.quantum.encodings import Labels
 from plsos.quantum.encodings.monomials import Exponent, Register
 from plsos.quantum.encodings.terms import Reversible, Terms
+from plsos.quantum.orthogonal import multiplexed_ry
 from plsos.quantum.reversible import operators
 
 FUSED_LAYERS = 4
@@ -99,10 +100,10 @@ class Combination(Operation):
         prepared, selected = _registers(terms, wires)
         layers = list(enumerate(_layers(angles, terms), terms.block_qubits))
         return [
-            *(_multiplexed(layer, prepared[: k + 1]) for k, layer in layers),
+            *(multiplexed_ry(layer, prepared[: k + 1]) for k, layer in layers),
             qml.Z(prepared[-1]),
             ReversibleCircuit(terms, selected),
-            *(_multiplexed(-layer, prepared[: k + 1]) for k, layer in reversed(layers)),
+            *(multiplexed_ry(-layer, prepared[: k + 1]) for k, layer in reversed(layers)),
         ]
 
     def adjoint(self) -> Operator:
@@ -203,13 +204,6 @@ def _layers(angles: Any, terms: Terms) -> list[Any]:
         angles[(first << k) - first : (first << k + 1) - first]
         for k in range(terms.index_qubits + 1)
     ]
-
-
-def _multiplexed(angles: Any, wires: Labels) -> Operator:
-    *controls, target = wires
-    if not controls:
-        return qml.RY(angles[0], target)
-    return qml.SelectPauliRot(angles, controls, target, rot_axis="Y")
 
 
 def _layers_matrix(layers: Sequence[Floats]) -> sparse.csr_matrix:

@@ -1,0 +1,104 @@
+"""Compiles a Gibbs circuit to RX, RY, RZ, CNOT, H, X, Y and Z, which every device accepts.
+
+The result is the same unitary up to a global phase. No gate is dropped for a small angle, so the
+count depends on the block's shape and the degree, and never on the weights.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from scipy.linalg import hadamard
+
+from plsos.arrays import Floats
+from plsos.quantum.encodings import Labels, system_qubits
+from plsos.quantum.gibbs import GibbsCircuit
+from plsos.quantum.measurement import setting_gates
+
+GATE_SET = ("RX", "RY", "RZ", "CNOT", "Hadamard", "PauliX", "PauliY", "PauliZ")
+
+
+class Gate(NamedTuple):
+    """One of GATE_SET: a rotation, or a gate that is its own inverse."""
+
+    name: str
+    wires: tuple[Hashable, ...]
+    angles: tuple[float, ...] = ()
+
+
+def preparation(circuit: GibbsCircuit, wires: Labels) -> list[Gate]:
+    """The gates that all of the circuit's settings share."""
+    return [gate for piece in _pieces(circuit, wires) for gate in piece]
+
+
+def setting(mask: int, system: Labels) -> list[Gate]:
+    """The gates that follow the preparation, in the setting of this mask."""
+    with qml.QueuingManager.stop_recording():
+        return _lower_all(setting_gates(mask, system))
+
+
+def gate_count(circuit: GibbsCircuit) -> int:
+    """The gates of the circuit's longest setting, whose mask has a gate for each system qubit."""
+    pieces = _pieces(circuit, range(circuit.qubits))
+    return sum(map(len, pieces)) + system_qubits(circuit.encoding.size)
+
+
+def operators(gates: Iterable[Gate]) -> list[Operator]:
+    """The gates in PennyLane. One that recurs is the same object each time."""
+    build = cache(lambda gate: getattr(qml, gate.name)(*gate.angles, wires=gate.wires))
+    with qml.QueuingManager.stop_recording():
+        return list(map(build, gates))
+
+
+def _pieces(circuit: GibbsCircuit, wires: Labels) -> list[list[Gate]]:
+    """Each operator's gates. A query recurs at every step, and is compiled once."""
+    with qml.QueuingManager.stop_recording():
+        sequence = circuit.factored().gates(list(wires))
+        distinct = {id(op): op for op in sequence}
+        lowered = {key: _lower(op) for key, op in distinct.items()}
+    return [lowered[id(op)] for op in sequence]
+
+
+def _lower(op: Operator) -> list[Gate]:
+    wires = tuple(op.wires)
+    if op.name in GATE_SET:
+        return [Gate(op.name, wires, tuple(map(float, op.data)))]
+    if op.name in ("GlobalPhase", "Identity"):
+        return []
+    if isinstance(op, qml.ops.Adjoint):
+        return [g._replace(angles=tuple(-a for a in g.angles)) for g in reversed(_lower(op.base))]
+    if op.name == "SelectPauliRot" and op.hyperparameters["rot_axis"] == "Y":
+        return list(_multiplexed(np.asarray(op.data[0], dtype=float), wires))
+    if op.name in ("Toffoli", "MultiControlledX"):
+        template = _controlled_x(tuple(map(bool, op.control_values)))
+        return [g._replace(wires=tuple(wires[k] for k in g.wires)) for g in template]  # type: ignore[call-overload]
+    return _lower_all(op.decomposition())
+
+
+def _lower_all(ops: Iterable[Operator]) -> list[Gate]:
+    return [gate for op in ops for gate in _lower(op)]
+
+
+@cache
+def _controlled_x(values: tuple[bool, ...]) -> list[Gate]:
+    """X on the last of the wires 0, 1, …, where the others have these values."""
+    wires = range(len(values) + 1)
+    if values == (True, True):
+        return _lower_all(qml.Toffoli(wires).decomposition())
+    return _lower_all(qml.MultiControlledX(wires, control_values=values).decomposition())
+
+
+def _multiplexed(angles: Floats, wires: tuple[Hashable, ...]) -> Iterator[Gate]:
+    """An RY and a CNOT for each angle, with controls in Gray-code order (Möttönen et al., 2004)."""
+    *controls, target = wires
+    count = len(angles)
+    turns = hadamard(count) @ angles / count
+    codes = [k ^ k >> 1 for k in range(count)]
+    for code, following in zip(codes, [*codes[1:], 0], strict=True):
+        yield Gate("RY", (target,), (float(turns[code]),))
+        yield Gate("CNOT", (controls[-(code ^ following).bit_length()], target))
