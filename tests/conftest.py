@@ -1,61 +1,61 @@
-"""For every test: no network beyond loopback, and the optional folder of shared data."""
+"""For every test: no network beyond loopback, stand-in services, and optional shared data."""
 
-import ipaddress
 import os
-import socket
-import sys
 from pathlib import Path
 
 import pytest
+
+from tests.guard import sitecustomize as guard
+from tests.standins.ionq import IonQStandin
 
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 # A proxy on loopback would carry a request past the guard.
 for _name in ("http_proxy", "https_proxy", "all_proxy"):
     os.environ.pop(_name, None)
     os.environ.pop(_name.upper(), None)
-
-_refused: list[str] = []
-
-
-def _is_local(host):
-    host = host.decode() if isinstance(host, bytes) else host
-    if host in (None, "", "localhost"):
-        return True
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return False
-    address = getattr(address, "ipv4_mapped", None) or address
-    return address.is_loopback or address.is_unspecified
+# Without a key, an IonQ device that a test has not redirected sends nothing.
+for _name in ("IONQ_API_KEY", "PENNYLANE_IONQ_API_KEY", "PLSOS_IONQ_URL"):
+    os.environ.pop(_name, None)
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(Path(guard.__file__).parent), os.environ.get("PYTHONPATH")])
+)
 
 
-def _guard(event, arguments):
-    """An audit hook: it runs before the system call, in every thread of this process."""
-    if event in ("socket.connect", "socket.sendto", "socket.sendmsg"):
-        if not isinstance(arguments[1], tuple):  # a Unix socket's path
-            return
-        host = arguments[1][0]
-    elif event in ("socket.getaddrinfo", "socket.gethostbyname"):
-        host = arguments[0]
-        if host == socket.gethostname():
-            return
-    else:
-        return
-    if not _is_local(host):
-        _refused.append(host)
-        raise PermissionError(f"tests may reach only loopback, not {host!r}")
-
-
-sys.addaudithook(_guard)
+@pytest.fixture(scope="session", autouse=True)
+def _refusal_record(tmp_path_factory):
+    record = tmp_path_factory.mktemp("guard") / "refused.txt"
+    record.touch()
+    os.environ[guard.RECORD] = str(record)
+    return record
 
 
 @pytest.fixture(autouse=True)
-def refused_hosts():
-    """Fails the test even if a library caught the guard's error."""
-    yield _refused
-    hosts = _refused[:]
-    _refused.clear()
+def refused_hosts(_refusal_record):
+    """Fails the test even if a library or a subprocess caught the guard's error.
+
+    Its value returns the hosts refused so far, and forgets them.
+    """
+
+    def take():
+        hosts = _refusal_record.read_text("utf-8").splitlines()
+        if hosts:
+            _refusal_record.write_text("")
+        return hosts
+
+    yield take
+    hosts = take()
     assert not hosts, f"the test tried to reach {hosts}"
+
+
+@pytest.fixture
+def ionq_standin(monkeypatch):
+    """A running stand-in for IonQ. The plugin, plsos and plsos in subprocesses all go to it."""
+    client = pytest.importorskip("pennylane_ionq.api_client", reason="needs the extra `ionq`")
+    with IonQStandin() as standin:
+        monkeypatch.setattr(client.APIClient, "BASE_URL", standin.base_url)
+        monkeypatch.setenv("PLSOS_IONQ_URL", standin.base_url)
+        monkeypatch.setenv("IONQ_API_KEY", standin.key)
+        yield standin
 
 
 @pytest.fixture(scope="session")
