@@ -1,0 +1,351 @@
+"""A stand-in for Amazon Braket, with the parts of S3 and STS that its SDK uses, on one port.
+
+The routes and errors follow botocore's service model, and the documents amazon-braket-schemas.
+It simulates the OpenQASM that it receives, and imports nothing of AWS's.
+"""
+
+import json
+import os
+import re
+from dataclasses import dataclass
+from xml.sax.saxutils import escape
+
+import numpy as np
+import pytest
+
+from tests.standins import server
+from tests.standins.server import REASON, Reply, Standin
+
+KEY_ID = "STANDINKEYID00000001"
+SECRET = "made-up-secret-for-the-braket-stand-in"
+SESSION_TOKEN = "made-up-session-token"
+ACCOUNT = "123456789012"
+SV1 = "arn:aws:braket:::device/quantum-simulator/amazon/sv1"
+FORTE = "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1"
+TIME = "2025-01-01T00:00:00.000Z"
+
+FIXED = {"i": np.eye(2), "x": server.X, "y": server.Y, "z": server.Z, "h": server.H}
+FIXED |= {"s": server.S, "t": server.T, "v": server.V, "cnot": server.CNOT, "swap": server.SWAP}
+FIXED |= {name + "i": FIXED[name].conj().T for name in "stv"}
+ROTATIONS = {"r" + name: FIXED[name] for name in "xyz"}
+ROTATIONS |= {name * 2: np.kron(FIXED[name], FIXED[name]) for name in "xyz"}
+
+GATE = re.compile(r"([a-z]+)(?:\(([^()]+)\))? q\[(\d+)\](?:, q\[(\d+)\])?;")
+DECLARATION = re.compile(r"OPENQASM 3(\.0)?;|input float \w+;|bit\[\d+\] b;|qubit\[(\d+)\] q;")
+MEASURE = re.compile(r"b\[\d+\] = measure q\[(\d+)\];")
+Z_RESULT = re.compile(
+    r"#pragma braket result ((sample|expectation|variance) z\(q\[\d+\]\)|probability .*)"
+)
+
+
+@dataclass
+class Device:
+    name: str
+    qubits: int
+    shots: tuple[int, int]
+    gates: float
+    price: float
+    qpu: bool
+    status: str = "ONLINE"
+
+    def capabilities(self):
+        kind = "ionq.ionq" if self.qpu else "simulators.gate_model_simulator"
+        results = [
+            {"name": name, "observables": None if name == "Probability" else ["z"]}
+            for name in ("Sample", "Expectation", "Variance", "Probability")
+        ]
+        paradigm = {"qubitCount": self.qubits}
+        if self.qpu:
+            paradigm["nativeGateSet"] = ["GPI", "GPI2", "ZZ"]
+            paradigm["connectivity"] = {"fullyConnected": True, "connectivityGraph": {}}
+        action = {
+            "version": ["1"],
+            "actionType": "braket.ir.openqasm.program",
+            "supportedOperations": [*FIXED, *ROTATIONS],
+            "supportedResultTypes": results,
+            "requiresContiguousQubitIndices": True,
+        }
+        return _document(
+            f"device_schema.{kind}_device_capabilities",
+            service={
+                "executionWindows": [],
+                "shotsRange": self.shots,
+                "deviceCost": {"price": self.price, "unit": "shot" if self.qpu else "minute"},
+                "getTaskPollIntervalMillis": 10,
+            },
+            action={action["actionType"]: action},
+            paradigm=paradigm,
+            deviceParameters={},
+        )
+
+
+class BraketStandin(Standin):
+    """Steps: "device", "submit", "poll", "result", "cancel", "search", "identity", "bucket"."""
+
+    def __init__(self, seed=0):
+        super().__init__(seed)
+        self.devices = {
+            SV1: Device("SV1", 34, (0, 100_000), np.inf, 0.075, qpu=False),
+            FORTE: Device("Forte 1", 36, (100, 5000), 2000, 0.08, qpu=True),
+        }
+        self.buckets = set()
+        self.regions = set()  # that requests were signed for
+        self.tokens = []  # of every submission that was read, resent ones included
+        self.queued_polls = 0  # how often a task is reported as queued before it ends
+        self.descending = False  # whether results list their qubits from the last to the first
+        self.reason = REASON
+
+    def environment(self):
+        """The variables that send every AWS client here, with keys that exist nowhere else."""
+        return {
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AWS_ACCESS_KEY_ID": KEY_ID,
+            "AWS_SECRET_ACCESS_KEY": SECRET,
+            "AWS_SESSION_TOKEN": SESSION_TOKEN,
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_CONFIG_FILE": os.devnull,
+            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+            "BOTO_CONFIG": os.devnull,
+            "AWS_ENDPOINT_URL": self.url,
+            "BRAKET_ENDPOINT": self.url,
+            "BRAKET_PRICE_OFFERS_URL": f"{self.url}/prices.csv",
+        }
+
+    def route(self, request):
+        key, region, api = _signer(request)
+        self.regions.add(region)
+        routes = [
+            ("braket", "GET /device/(.+)", "device", self._device),
+            ("braket", "POST /quantum-task", "submit", self._create),
+            ("braket", "PUT /quantum-task/(.+)/cancel", "cancel", self._cancel),
+            ("braket", "GET /quantum-task/(.+)", "poll", self._task),
+            ("braket", "POST /quantum-tasks", "search", self._search),
+            ("sts", "POST /", "identity", self._identity),
+            ("s3", "PUT /([^/]+)", "bucket", self._bucket),
+            ("s3", "GET /(.+)/results.json", "result", self._result),
+        ]
+        for wanted, pattern, step, handler in routes:
+            match = re.fullmatch(pattern, f"{request.method} {request.path}")
+            if match and api == wanted:
+                if key != KEY_ID:
+                    return step, lambda r: self.error(403, f"the key {key} is invalid", r)
+                return step, lambda r, run=handler, parts=match: run(r, *parts.groups())
+        return "unknown", lambda r: self.error(404, "no such operation", r)
+
+    def error(self, status, message, request):
+        api = _signer(request)[2]
+        if api == "braket":
+            name = {
+                400: "Validation",
+                402: "ServiceQuotaExceeded",
+                403: "AccessDenied",
+                404: "ResourceNotFound",
+                409: "Conflict",
+                410: "DeviceRetired",
+                424: "DeviceOffline",
+                429: "Throttling",
+            }.get(status, "InternalService")
+            return Reply(status, {"message": message}, {"x-amzn-ErrorType": f"{name}Exception"})
+        code = {403: "AccessDenied", 404: "NoSuchKey"}.get(status, "InternalError")
+        if status == 429:
+            status, code = (503, "SlowDown") if api == "s3" else (400, "Throttling")
+        body = f"<Error><Code>{code}</Code><Message>{escape(message)}</Message></Error>"
+        return _xml(status, body if api == "s3" else f"<ErrorResponse>{body}</ErrorResponse>")
+
+    def _find_device(self, arn, request):
+        here = arn in self.devices and arn.split(":")[3] in ("", _signer(request)[1])
+        return self.devices[arn] if here else None
+
+    def _device(self, request, arn):
+        if not (device := self._find_device(arn, request)):
+            return self.error(404, f"no device {arn}", request)
+        body = {
+            "deviceArn": arn,
+            "deviceName": device.name,
+            "providerName": "IonQ" if device.qpu else "Amazon Braket",
+            "deviceType": "QPU" if device.qpu else "SIMULATOR",
+            "deviceStatus": device.status,
+            "deviceCapabilities": json.dumps(device.capabilities()),
+        }
+        return Reply(200, body)
+
+    def _create(self, request):
+        task = request.json()
+        token, shots = task["clientToken"], task["shots"]
+        self.tokens.append(token)
+        job = next((job for job in self.jobs.values() if job.token == token), None)
+        if job is None:
+            device = self._find_device(task["deviceArn"], request)
+            if device and device.status != "ONLINE":
+                status = 410 if device.status == "RETIRED" else 424
+                return self.error(status, f"{device.name} is {device.status}", request)
+            try:
+                if device is None or task["outputS3Bucket"] not in self.buckets:
+                    raise ValueError("the device or the bucket does not exist")
+                low, high = device.shots
+                if not max(low, 1) <= shots <= high:
+                    raise ValueError(f"shots must be from {max(low, 1)} to {high}, not {shots}")
+                qubits, probabilities = run(json.loads(task["action"]), device)
+            except ValueError as error:
+                return self.error(400, str(error), request)
+            draws = self.rng.choice(probabilities.size, shots, p=probabilities.ravel())
+            job = self.accept(token, shots, task, (qubits, draws))
+        elif job.payload != task:
+            return self.error(400, "the client token was used for another request", request)
+        return Reply(201, {"quantumTaskArn": _arn(job)})
+
+    def _status(self, job):
+        if job.fate == "cancel":
+            return "CANCELLED"
+        if job.fate == "stuck" or job.polls <= self.queued_polls:
+            return "QUEUED"
+        return "FAILED" if job.fate == "fail" else "COMPLETED"
+
+    def _summary(self, job):
+        return {
+            "quantumTaskArn": _arn(job),
+            "status": self._status(job),
+            "deviceArn": job.payload["deviceArn"],
+            "shots": job.shots,
+            "outputS3Bucket": job.payload["outputS3Bucket"],
+            "outputS3Directory": f"{job.payload['outputS3KeyPrefix']}/{job.id}",
+            "createdAt": TIME,
+        }
+
+    def _task(self, request, arn):
+        if not (job := self.jobs.get(arn.rpartition("/")[2])):
+            return self.error(404, f"no task {arn}", request)
+        job.polls += 1
+        body = self._summary(job) | {
+            "deviceParameters": job.payload.get("deviceParameters", "{}"),
+            "actionMetadata": {"actionType": "braket.ir.openqasm.program"},
+            "queueInfo": {
+                "queue": "QUANTUM_TASKS_QUEUE",
+                "position": "1",
+                "queuePriority": "Normal",
+            },
+        }
+        if body["status"] == "FAILED":
+            body["failureReason"] = self.reason
+        return Reply(200, body)
+
+    def _cancel(self, request, arn):
+        if not (job := self.jobs.get(arn.rpartition("/")[2])):
+            return self.error(404, f"no task {arn}", request)
+        if self._status(job) in ("COMPLETED", "FAILED"):
+            return self.error(409, "the task has ended", request)
+        job.fate = "cancel"
+        return Reply(200, {"quantumTaskArn": arn, "cancellationStatus": "CANCELLING"})
+
+    def _search(self, request):
+        query = request.json()
+        tasks = [self._summary(job) for job in self.jobs.values()]
+        for rule in query["filters"]:
+            if rule["operator"] != "EQUAL":
+                return self.error(400, "the stand-in filters only by EQUAL", request)
+            tasks = [task for task in tasks if task.get(rule["name"]) in rule["values"]]
+        start = int(query.get("nextToken", 0))
+        end = start + query.get("maxResults", 100)
+        more = {"nextToken": str(end)} if end < len(tasks) else {}
+        return Reply(200, {"quantumTasks": tasks[start:end]} | more)
+
+    def _identity(self, _):
+        result = f"<GetCallerIdentityResult><Account>{ACCOUNT}</Account></GetCallerIdentityResult>"
+        return _xml(200, f"<GetCallerIdentityResponse>{result}</GetCallerIdentityResponse>")
+
+    def _bucket(self, _, name):
+        self.buckets.add(name)
+        return _xml(200, "")
+
+    def _result(self, request, folder):
+        job = self.jobs.get(folder.rpartition("/")[2])
+        task = self._summary(job) if job else {}
+        if task.get("status") != "COMPLETED" or folder != (
+            f"{task['outputS3Bucket']}/{task['outputS3Directory']}"
+        ):
+            return self.error(404, "the specified key does not exist", request)
+        qubits, draws = job.result
+        draws = draws[: len(draws) * 9 // 10] if job.fate == "short" else draws
+        rows = draws[:, None] >> np.arange(len(qubits))[::-1] & 1
+        if self.descending:
+            qubits, rows = qubits[::-1], rows[:, ::-1]
+        if self.devices[task["deviceArn"]].qpu:
+            seen = zip(*np.unique(rows, axis=0, return_counts=True), strict=True)
+            shares = {"".join(map(str, row)): count / job.shots for row, count in seen}
+            data = {"measurementProbabilities": shares}
+        else:
+            data = {"measurements": rows.tolist()}
+        body = _document(
+            "task_result.gate_model_task_result",
+            measuredQubits=qubits,
+            taskMetadata={"id": _arn(job), "shots": job.shots, "deviceId": task["deviceArn"]},
+            additionalMetadata={"action": json.loads(job.payload["action"])},
+            **data,
+        )
+        return Reply(200, body)
+
+
+def run(program, device):
+    """The qubits that an OpenQASM program measures, and their outcomes' probabilities."""
+    gates, measured, width = [], [], 0
+    for line in program["source"].splitlines():
+        if match := GATE.fullmatch(line):
+            name, angle, *wires = match.groups()
+            wires = [int(wire) for wire in wires if wire]
+            if name not in (ROTATIONS if angle else FIXED):
+                raise ValueError(f"{device.name} does not support {line!r}")
+            if angle:
+                angle = float((program.get("inputs") or {}).get(angle, angle))
+            matrix = FIXED[name] if angle is None else server.rotation(ROTATIONS[name], angle)
+            if len(matrix) != 2 ** len(set(wires)):
+                raise ValueError(f"wrong number of qubits in {line!r}")
+            gates.append((matrix, wires))
+        elif match := DECLARATION.fullmatch(line):
+            width = int(match[2] or width)
+        elif match := MEASURE.fullmatch(line):
+            measured.append(int(match[1]))
+        elif not Z_RESULT.fullmatch(line):
+            raise ValueError(f"{device.name} does not support {line!r}")
+    if len(gates) > device.gates:
+        raise ValueError(f"{len(gates)} gates exceed the limit of {device.gates}")
+    if width > device.qubits:
+        raise ValueError(f"{width} qubits exceed the limit of {device.qubits}")
+    qubits = list(range(width))
+    if {wire for _, wires in gates for wire in wires} != set(qubits):
+        raise ValueError("the qubits in use must be contiguous")
+    if measured and measured != qubits:
+        raise ValueError("every qubit must be measured, in order")
+    return qubits, server.simulate(gates, width)
+
+
+def _signer(request):
+    """The key id, region and service in a request's Signature Version 4."""
+    pattern = r"Credential=([^/]+)/\d+/([^/]+)/([^/]+)/"
+    match = re.search(pattern, request.headers.get("Authorization", ""))
+    return match.groups() if match else (None, None, None)
+
+
+def _arn(job):
+    region = job.payload["deviceArn"].split(":")[3] or "us-east-1"
+    return f"arn:aws:braket:{region}:{ACCOUNT}:quantum-task/{job.id}"
+
+
+def _document(schema, **fields):
+    return {"braketSchemaHeader": {"name": f"braket.{schema}", "version": "1"}, **fields}
+
+
+def _xml(status, text):
+    return Reply(status, text.encode(), {"Content-Type": "application/xml"})
+
+
+@pytest.fixture
+def braket_standin(monkeypatch):
+    """A running stand-in, to which this process and its children send every AWS request."""
+    with BraketStandin() as standin:
+        for name in list(os.environ):
+            if name.startswith(("AWS_", "AMZN_BRAKET_", "BRAKET_")):
+                monkeypatch.delenv(name)
+        for name, value in standin.environment().items():
+            monkeypatch.setenv(name, value)
+        pytest.importorskip("braket.pennylane_plugin", reason="the braket extra is not installed")
+        yield standin
