@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
-from plsos.arrays import Floats
+from plsos.backends.compiled import compile_setting, counts_row, probabilities_row, tasks
 from plsos.backends.target import Target
-from plsos.errors import DeviceError
 from plsos.quantum.gibbs import setting_qnode
-from plsos.quantum.measurement import split_shots
 from plsos.quantum.runner import Job, Readout
 
 SHOTS_PER_CIRCUIT = 250_000
@@ -26,7 +24,10 @@ class PlainRunner:
 
     target: Target
     fused: bool = False
-    """Whether the device is a state-vector simulator, which may be given fused gates."""
+    """Whether the device is a state-vector simulator, which may be given fused gates.
+
+    Any other device gets elementary gates.
+    """
 
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         return self.target.obstacle(qubits, work if self.fused else 0)
@@ -36,44 +37,38 @@ class PlainRunner:
             jobs = [Job(job.circuit.fused(), job.shots) for job in jobs]
         with self.target.failures():
             device = self.target.device(max(job.circuit.qubits for job in jobs))
-            plans = [_plan(job, device) for job in jobs]
+            plans = [self._plan(job, device) for job in jobs]
             tapes = [tape for plan in plans for _, tape in plan]
-            results = qml.execute(tapes, device, diff_method=None, interface=None, cache=False)
-            if len(results) != len(tapes):
-                raise ValueError(f"{len(results)} results came back for {len(tapes)} circuits")
+            replies = iter(execute(tapes, device))
 
-            readouts, replies = [], iter(results)
+            readouts = []
             for job, plan in zip(jobs, plans, strict=True):
-                outcomes = job.circuit.outcomes
-                table = np.zeros((outcomes, outcomes + 1))
-                for mask, _ in plan:
-                    table[mask] += _row(next(replies), outcomes, sampled=job.shots is not None)
-                if not (np.isfinite(table).all() and (table.sum(axis=1) > 0).all()):
-                    raise DeviceError(
-                        f"device {self.target.name} returned an empty or non-finite result"
-                    )
+                circuit = job.circuit
+                table = np.zeros((circuit.outcomes, circuit.outcomes + 1))
+                for mask, tape in plan:
+                    if shots := tape.shots.total_shots:
+                        table[mask] += counts_row(next(replies), circuit, shots)
+                    else:
+                        table[mask] = probabilities_row(next(replies), circuit)
                 readouts.append(Readout(table, len(plan)))
         return readouts
 
+    def _plan(
+        self, job: Job, device: qml.devices.Device
+    ) -> list[tuple[int, qml.tape.QuantumScript]]:
+        """Each circuit of the job, with its mask."""
+        limits = self.target.limits
+        most = min(limits.max_shots or np.inf, max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots))
+        parts = tasks(job, replace(limits, max_shots=int(most)))
+        if not self.fused:
+            return [(m, compile_setting(job.circuit, m, n, device.wires)[0]) for m, n in parts]
+        qnode = setting_qnode(job.circuit, device, sampled=job.shots is not None)
+        return [(m, qml.set_shots(qnode, shots=n).construct((m,), {})) for m, n in parts]
 
-def _plan(job: Job, device: qml.devices.Device) -> list[tuple[int, qml.tape.QuantumScript]]:
-    """Each circuit of the job, with its mask."""
-    qnode = setting_qnode(job.circuit, device, sampled=job.shots is not None)
-    if job.shots is None:
-        return [(mask, qnode.construct((mask,), {})) for mask in range(job.circuit.outcomes)]
-    return [
-        (mask, qml.set_shots(qnode, shots=int(part)).construct((mask,), {}))
-        for mask, shots in enumerate(job.shots.tolist())
-        for part in split_shots(shots, -(-shots // SHOTS_PER_CIRCUIT))
-    ]
 
-
-def _row(result: Any, outcomes: int, *, sampled: bool) -> Floats:
-    """Post-select one circuit's result: the accepted outcomes, then all the others together."""
-    if sampled:
-        values = np.array([int(bits, 2) for bits in result], dtype=np.int64)
-        weights = np.array(list(result.values()), dtype=float)
-    else:
-        weights = np.asarray(result, dtype=float)
-        values = np.arange(len(weights))
-    return np.bincount(np.minimum(values, outcomes), weights, outcomes + 1).astype(float)
+def execute(tapes: Sequence[qml.tape.QuantumScript], device: qml.devices.Device) -> Sequence[Any]:
+    """Run one batch, and give a result for each tape."""
+    results = qml.execute(tapes, device, diff_method=None, interface=None, cache=False)
+    if len(results) != len(tapes):
+        raise ValueError(f"{len(results)} results came back for {len(tapes)} circuits")
+    return results

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plsos.arrays import Floats
 from plsos.backends.target import Target
 from plsos.quantum.gibbs import state_qnode
+from plsos.quantum.limits import Limits
 from plsos.quantum.measurement import setting_probabilities
 from plsos.quantum.runner import Job, Readout
 
@@ -36,6 +38,12 @@ class PrefixRunner:
         # Any wires that the device has to spare come last, and stay at 0.
         amplitudes = np.asarray(state, dtype=complex).reshape(2**circuit.qubits, -1)[:, 0]
         table = setting_probabilities(amplitudes[: outcomes**2].reshape(outcomes, outcomes))
-        if job.shots is not None:
-            table = self.rng.multinomial(job.shots, table).astype(float)
-        return Readout(table, outcomes)
+        return draw(job, table, self.target.limits, self.rng)
+
+
+def draw(job: Job, probabilities: Floats, limits: Limits, rng: np.random.Generator) -> Readout:
+    """The job's readout from its table of probabilities, counting the tasks that it would take."""
+    if job.shots is None:
+        return Readout(probabilities, len(probabilities))
+    counts = rng.multinomial(job.shots, probabilities).astype(float)
+    return Readout(counts, sum(map(limits.count, job.shots.tolist())))

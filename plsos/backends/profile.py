@@ -100,7 +100,7 @@ def shipped_profiles() -> dict[str, Path]:
     package = Path(__file__).resolve().parents[1]
     # A wheel has them inside the package, and a checkout beside it.
     folder = package / "devices" if (package / "devices").is_dir() else package.parent / "devices"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda p: p.stem)}
 
 
 def find_profile(device: str | os.PathLike[str] | Profile) -> Profile:

@@ -105,16 +105,18 @@ class Ladder:
     """Spends an unamplified job's shots on circuits of at most `most_passes` passes.
 
     With fewer than three, it runs that job alone and gives the plain estimate of its counts.
+    No pilot gives a setting fewer than `min_shots`.
     """
 
-    def __init__(self, job: Job, most_passes: int) -> None:
+    def __init__(self, job: Job, most_passes: int, min_shots: int = 1) -> None:
         self._circuit, self._exact = job.circuit, job.shots is None
         self._odd = np.arange(1, max(most_passes, 1) + 1, 2)
         settings = job.circuit.outcomes
         self._budget = self._left = settings if job.shots is None else int(job.shots.sum())
         pilots = [int(share * self._budget) // settings * settings for share in PILOT_SHARES]
         useful = len(self._odd) > 1
-        self._pilots = [shots for shots in pilots if useful and shots >= FEWEST_PILOT_SHOTS]
+        fewest = max(FEWEST_PILOT_SHOTS, min_shots * settings)
+        self._pilots = [shots for shots in pilots if useful and shots >= fewest]
         self._table = np.zeros((settings, settings + 1))
         self._rungs: dict[int, _Rung] = {}
         self._running: _Rung | None = None

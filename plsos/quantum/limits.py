@@ -14,12 +14,15 @@ class Limits:
     min_shots: int = 1
     max_shots: int | None = None
 
-    def split(self, shots: int) -> list[int]:
-        """The fewest tasks for these shots, as even as can be, and each within the limits.
+    def count(self, shots: int) -> int:
+        """The fewest tasks that hold all of these shots; failing that, the most of them."""
+        return min(-(-shots // self.max_shots) if self.max_shots else 1, shots // self.min_shots)
 
-        They add up to `shots` if any tasks can, and otherwise to the most below it.
-        """
-        most = self.max_shots or max(shots, 1)
-        count = min(-(-shots // most), shots // self.min_shots)
-        total = min(shots, count * most)
+    def usable(self, shots: int) -> int:
+        """How many of these shots tasks can hold: all, unless `min_shots` forbids the last task."""
+        return min(shots, self.count(shots) * (self.max_shots or shots))
+
+    def split(self, shots: int) -> list[int]:
+        """The shots of each task, as even as can be."""
+        count, total = self.count(shots), self.usable(shots)
         return [total // count + (task < total % count) for task in range(count)]

@@ -8,12 +8,15 @@ from plsos.arrays import Floats, Ints
 from plsos.errors import InputError
 from plsos.mmw.classical import LOWEST_ENERGY
 from plsos.mmw.oracle import Estimate, Hamiltonian, Tally
-from plsos.quantum.amplification import Ladder, climb
+from plsos.mmw.reading import OutOfReach
+from plsos.quantum.amplification import AmplifiedCircuit, Ladder, climb
+from plsos.quantum.elementary import gate_count
 from plsos.quantum.encodings import Encoding, system_qubits
 from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
 from plsos.quantum.limits import Limits
 from plsos.quantum.measurement import split_shots
+from plsos.quantum.orthogonal import orthogonal_cost
 from plsos.quantum.phases import FINEST_TOLERANCE, PEAK, tolerance_for
 from plsos.quantum.runner import Job, Readout, Runner
 from plsos.relaxation.pencil import Pencil
@@ -44,15 +47,14 @@ class DeviceOracle:
     def admit(self, size: int) -> None:
         if size > 1:
             self._check_width(size, circuit_qubits(size, self.encoding.ancillas(size)))
+            # Known without compiling, which would take minutes for a block far past the limit.
+            if isinstance(self.encoding, Dense):
+                self._check_gates(size, 2 * orthogonal_cost(system_qubits(size)))
 
     def least_shots(self, pencil: Pencil) -> Ints:
         """This also refuses, before any shot is spent, a pencil that the encoding cannot run."""
-        zero = Hamiltonian(pencil, np.zeros(pencil.count), np.zeros(len(pencil.sizes)))
-        tolerances = dict.fromkeys(_circuit_blocks(pencil), FINEST_TOLERANCE)
-        for encoding in self.encoding.encode(zero, tolerances):
-            self._check_width(encoding.size, GibbsCircuit(encoding).qubits, encoding.work)
-        settings = [2 ** system_qubits(size) if size > 1 else 0 for size in pencil.sizes]
-        return np.array(settings, dtype=np.int64)
+        self._check_smallest(pencil, self._coarsest(pencil))
+        return np.array([self._least(size) for size in pencil.sizes], dtype=np.int64)
 
     def acceptance(self, shots: int) -> float:
         """The least share of shots accepted at H = 0, on a block with up to this many shots.
@@ -63,15 +65,25 @@ class DeviceOracle:
         return (PEAK * min(map(self.encoding.height, tolerances), default=1.0)) ** 2
 
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
-        """Judged at the finest tolerance, so that the answer holds for any number of shots."""
+        """MAX_DEGREE is judged at the finest tolerance, so that it holds for any number of shots.
+
+        That would waste half of a gate limit, which is judged for the fewest shots instead. More
+        shots need a finer polynomial: if that passes the limit, `measure` raises `OutOfReach`.
+        """
         tolerances = dict.fromkeys(_circuit_blocks(hamiltonian.pencil), FINEST_TOLERANCE)
         encodings = self.encoding.encode(hamiltonian, tolerances)
-        return all(encoding.polynomial.within(MAX_DEGREE) for encoding in encodings)
+        if not all(encoding.polynomial.within(MAX_DEGREE) for encoding in encodings):
+            return False
+        if self.limits.gates is None:
+            return True
+        encodings = self.encoding.encode(hamiltonian, self._coarsest(hamiltonian.pencil))
+        return all(self._fits(GibbsCircuit(encoding)) for encoding in encodings)
 
     def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
         pencil = hamiltonian.pencil
         jobs = self._jobs(hamiltonian, shots)
-        ladders = [Ladder(job, self._most_passes(job.circuit)) for job in jobs.values()]
+        fewest = self.limits.min_shots
+        ladders = [Ladder(job, self._most_passes(job.circuit), fewest) for job in jobs.values()]
         climb(ladders, self._run)
         self.tally.gibbs_states += 1
 
@@ -83,6 +95,35 @@ class DeviceOracle:
             state[entries] = ladder.density()[np.ix_(rows, rows)].ravel() / gain
             errors[block] = FINEST_TOLERANCE if shots is None else ladder.error() / gain
         return Estimate(state, errors)
+
+    def _least(self, size: int) -> int:
+        return self.limits.min_shots * 2 ** system_qubits(size) if size > 1 else 0
+
+    def _coarsest(self, pencil: Pencil) -> dict[int, float]:
+        """Each block's tolerance at its fewest shots."""
+        return {b: tolerance_for(self._least(pencil.sizes[b])) for b in _circuit_blocks(pencil)}
+
+    def _fits(self, circuit: GibbsCircuit) -> bool:
+        if (limit := self.limits.gates) is None:
+            return True
+        return circuit.encoding.polynomial.within(limit) and gate_count(circuit) <= limit
+
+    def _check_smallest(self, pencil: Pencil, tolerances: dict[int, float]) -> None:
+        """Raise `InputError` unless the circuits of H = 0 fit. No others are smaller."""
+        zero = Hamiltonian(pencil, np.zeros(pencil.count), np.zeros(len(pencil.sizes)))
+        for encoding in self.encoding.encode(zero, tolerances):
+            circuit = GibbsCircuit(encoding)
+            self._check_width(encoding.size, circuit.qubits, encoding.work)
+            if self.limits.gates is not None:
+                self._check_gates(encoding.size, gate_count(circuit))
+
+    def _check_gates(self, size: int, gates: int) -> None:
+        if (limit := self.limits.gates) is not None and gates > limit:
+            dense = "" if isinstance(self.encoding, Dense) else "--encoding dense, "
+            raise InputError(
+                f"a {size}×{size} block needs a circuit of at least {gates:,} gates, but the "
+                f"device allows {limit:,}; use {dense}another --device, or a lower --order"
+            )
 
     def _check_width(self, size: int, qubits: int, work: int = 0) -> None:
         if obstacle := self.runner.obstacle(qubits, work):
@@ -99,10 +140,11 @@ class DeviceOracle:
         budgets = {b: None if shots is None else int(shots[b]) for b in _circuit_blocks(pencil)}
         for block, budget in budgets.items():
             size = pencil.sizes[block]
-            if budget is not None and budget < (settings := 2 ** system_qubits(size)):
+            if budget is not None and budget < self._least(size):
                 raise InputError(
-                    f"{budget} shots cannot measure a {size}×{size} block, which has {settings} "
-                    "settings; raise --shots"
+                    f"{budget} shots cannot measure a {size}×{size} block, which has "
+                    f"{2 ** system_qubits(size)} settings and needs {self._least(size)}; "
+                    "raise --shots"
                 )
         tolerances = {block: tolerance_for(budget) for block, budget in budgets.items()}
         encodings = self.encoding.encode(hamiltonian, tolerances)
@@ -115,14 +157,32 @@ class DeviceOracle:
                     f"{MAX_DEGREE}; rescale the problem, or use --device classical"
                 )
             circuit = GibbsCircuit(encoding)
+            if not self._fits(circuit):
+                if not self.tally.circuits:
+                    self._check_smallest(pencil, tolerances)
+                raise OutOfReach
             split = None if budget is None else split_shots(budget, circuit.outcomes)
             jobs[block] = Job(circuit, split)
         return jobs
 
     def _most_passes(self, circuit: GibbsCircuit) -> int:
-        return MAX_DEGREE // max(circuit.degree, 1) if self.amplify else 1
+        if not self.amplify:
+            return 1
+        most = MAX_DEGREE // max(circuit.degree, 1)
+        if self.limits.gates is None:
+            return most
+        plain = gate_count(circuit)
+        iteration = gate_count(AmplifiedCircuit(circuit.encoding, 1)) - plain
+        return min(most, 1 + 2 * ((self.limits.gates - plain) // iteration))
+
+    def _usable(self, job: Job) -> Job:
+        """The job without the shots that no tasks within the limits can hold."""
+        if job.shots is None:
+            return job
+        return Job(job.circuit, np.array([self.limits.usable(n) for n in job.shots.tolist()]))
 
     def _run(self, jobs: list[Job]) -> list[Readout]:
+        jobs = list(map(self._usable, jobs))
         readouts = self.runner.run(jobs)
         for job, readout in zip(jobs, readouts, strict=True):
             self._count(job, readout)

@@ -27,6 +27,11 @@ def orthogonal_gates(matrix: Floats, wires: Labels) -> list[Operator]:
     return [multiplexed_ry(a, [*wires[:k], *wires[k + 1 :], wires[k]]) for k, a in layers]
 
 
+def orthogonal_cost(qubits: int) -> int:
+    """The RY and CNOT gates that `orthogonal_gates` compiles to."""
+    return 1 if qubits == 1 else (2**qubits - 1) * 2**qubits
+
+
 def _layers(blocks: Floats) -> tuple[list[tuple[int, Floats]], Floats]:
     """Each gate's target and angles, and the signs S with diag(blocks) = S·(those gates).
 
