@@ -39,6 +39,7 @@ class Ending(Enum):
     OUT_OF_TIME = auto()
     INTERRUPTED = auto()
     NO_CERTIFICATE = auto()
+    DEVICE_FAILED = auto()
 
 
 class Attempt:

@@ -11,6 +11,7 @@ _STOPPED = {
     Ending.INTERRUPTED: ("The run was interrupted", "let it run for longer"),
     Ending.OUT_OF_REACH: ("The circuits reached the device's limit", "try --device classical"),
     Ending.OUT_OF_RANGE: ("The numbers left the range of floats", "rescale the problem"),
+    Ending.DEVICE_FAILED: ("The device failed", "run it again"),
 }
 
 
@@ -54,6 +55,7 @@ def conclude(
             max_degree=tally.max_degree,
             acceptance=tally.accepted / tries if tries else None,
             seconds=last.seconds,
+            cost_usd=None if tally.cost is None else float(tally.cost),
         ),
         problem=bracket.problem,
         certificate=bracket.certificate,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,16 +14,19 @@ from threadpoolctl import threadpool_limits
 
 from plsos.attempt import Attempt, Ending
 from plsos.backends import open_oracle
+from plsos.backends.fingerprint import fingerprint
+from plsos.backends.session import Session
 from plsos.bracket import Bracket
 from plsos.certificate.claims import of_contradiction
 from plsos.conclusion import conclude
+from plsos.errors import DeviceError
 from plsos.mmw.budget import check_budget
 from plsos.mmw.exact import anneal_exactly
 from plsos.mmw.oracle import Oracle
 from plsos.mmw.sampled import anneal_sampled
 from plsos.paper.method import solve_by_paper
 from plsos.paper.options import check_options
-from plsos.problem.files import load_problem
+from plsos.problem.files import load_problem, problem_to_dict
 from plsos.problem.problem import Problem
 from plsos.relaxation.facial import NoCertificate
 from plsos.relaxation.frame import reframe
@@ -60,7 +64,10 @@ def solve(
     epsilon: float | None = None,
     known_lower: float | None = None,
     failure_probability: float | None = None,
+    max_cost: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
+    notice: Callable[[str], None] | None = None,
 ) -> Result:
     """Bound the global optimum of a polynomial problem, with a proof.
 
@@ -82,11 +89,15 @@ def solve(
         known_lower: for the paper's method, a lower bound on the relaxation's value; under
             `maximize`, an upper bound. It is needed unless one follows from the problem.
         failure_probability: the chance, 0.01 by default, that shot noise voids the guarantee.
+        max_cost: the most to spend, in USD. A remote or priced device runs only with it.
+        journal: the file that records jobs and counts, from which the same call resumes. A remote
+            device always has one, by default in the working directory.
         progress: called with the current bracket after every round.
+        notice: called with a line for the user, such as the price or the journal's path.
 
     Raises:
         InputError: for bad input, or a run that is too large.
-        DeviceError: if the device fails.
+        DeviceError: if the device fails. Its `result` is the best so far.
     """
     started = time.monotonic()
     settings = Settings.checked(shots, analytic, seed, tol, atol, time_limit)
@@ -96,28 +107,51 @@ def solve(
     check_order(problem, order)
     orthant = orthant_bounds(problem) if form == "simplex" and paper is None else None
     size = largest_block(problem, order)
-    search_rng, device_rng = np.random.default_rng(settings.seed).spawn(2)
-    oracle, name = open_oracle(device, device_rng, encoding=encoding, amplify=amplify)
-    oracle.admit(size)
 
-    bracket = Bracket(problem, settings, oracle.tally, search_rng, progress, started)
-    threads = 1 if size < THREADED_SIZE else None
-    if paper is not None:
-        with threadpool_limits(threads, user_api="blas"):
-            return solve_by_paper(bracket, order, oracle, paper, name)
-    escape, ending = None, Ending.NO_CERTIFICATE
-    try:
-        with threadpool_limits(threads, user_api="blas"), bracket.deadline():
-            bracket.search.explore(bracket.out_of_time)
-            bracket.report(0.0)
-            escape = escape_curve(bracket.minimisation, bracket.search, search_rng)
-            if escape is None:
-                ending = _bound(bracket, order, oracle, orthant)
-    except KeyboardInterrupt:
-        ending = Ending.OUT_OF_TIME if bracket.out_of_time() else Ending.INTERRUPTED
-    except OverflowError:
-        ending = Ending.OUT_OF_RANGE
-    return conclude(bracket, ending, escape, order, name)
+    def run() -> dict[str, Any]:
+        return {
+            "problem": fingerprint(problem_to_dict(problem)),
+            "order": order,
+            "encoding": encoding,
+            "amplify": bool(amplify),
+            "method": method,
+            "form": form,
+            "epsilon": epsilon,
+            "known_lower": known_lower,
+            "failure_probability": failure_probability,
+        }
+
+    chosen = seed is not None
+    with Session(
+        device, settings, run, chosen=chosen, max_cost=max_cost, journal=journal, notice=notice
+    ) as session:
+        search_rng, device_rng = np.random.default_rng(session.settings.seed).spawn(2)
+        oracle, name = open_oracle(
+            device, device_rng, encoding=encoding, amplify=amplify, session=session
+        )
+        oracle.admit(size)
+
+        bracket = Bracket(problem, session.settings, oracle.tally, search_rng, progress, started)
+        threads = 1 if size < THREADED_SIZE else None
+        if paper is not None:
+            with threadpool_limits(threads, user_api="blas"):
+                return solve_by_paper(bracket, order, oracle, paper, name)
+        escape, ending = None, Ending.NO_CERTIFICATE
+        try:
+            with threadpool_limits(threads, user_api="blas"), bracket.deadline():
+                bracket.search.explore(bracket.out_of_time)
+                bracket.report(0.0)
+                escape = escape_curve(bracket.minimisation, bracket.search, search_rng)
+                if escape is None:
+                    ending = _bound(bracket, order, oracle, orthant)
+        except KeyboardInterrupt:
+            ending = Ending.OUT_OF_TIME if bracket.out_of_time() else Ending.INTERRUPTED
+        except OverflowError:
+            ending = Ending.OUT_OF_RANGE
+        except DeviceError as error:
+            error.result = conclude(bracket, Ending.DEVICE_FAILED, escape, order, name)
+            raise
+        return conclude(bracket, ending, escape, order, name)
 
 
 def _bound(bracket: Bracket, order: int, oracle: Oracle, orthant: dict[str, int] | None) -> Ending:

@@ -37,6 +37,12 @@ class Usage:
     max_degree: int
     acceptance: float | None
     seconds: float
+    cost_usd: float | None = None
+    """At the profile's prices, with the runs that this one resumed. None if it has no prices."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, with `cost_usd` only where there is one."""
+        return {k: v for k, v in asdict(self).items() if k != "cost_usd" or v is not None}
 
 
 @dataclass(frozen=True)
@@ -130,7 +136,7 @@ class Result:
                 "method": self.method,
                 "device": self.device,
                 "seed": self.seed,
-                "usage": asdict(self.usage),
+                "usage": self.usage.to_dict(),
             }
             | ({} if self.guarantee is None else {"guarantee": self.guarantee.to_dict()})
         )

@@ -6,8 +6,10 @@ import os
 
 import numpy as np
 
-from plsos.backends.profile import CLASSICAL, find_profile
-from plsos.backends.support import check_object, check_profile
+from plsos.backends.lookup import is_metered, profile_of
+from plsos.backends.profile import CLASSICAL, Profile
+from plsos.backends.session import Session
+from plsos.backends.support import check_profile
 from plsos.errors import InputError
 from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.oracle import Oracle
@@ -24,11 +26,13 @@ def open_oracle(
     *,
     encoding: str = "dense",
     amplify: bool = False,
+    session: Session | None = None,
 ) -> tuple[Oracle, str]:
     """The oracle for `device`, and the name to report for it.
 
     `device` is "classical", a profile's name, a profile's file, or a PennyLane device.
     `encoding` is one of ENCODINGS. `amplify` turns on amplitude amplification of the Gibbs states.
+    A remote or priced device needs the `session` that was begun for it.
     """
     if encoding not in ENCODINGS:
         raise InputError(
@@ -47,13 +51,14 @@ def open_oracle(
                 "leave out one of the two"
             )
         return ClassicalOracle(), CLASSICAL
-    if isinstance(device, str | os.PathLike):
-        profile = find_profile(device)
+    profile = profile_of(device) if session is None else session.profile
+    if profile is not None:
         check_profile(profile)
-        from plsos.backends.connect import profile_oracle
+        if session is None and is_metered(profile):
+            raise InputError(
+                f"{profile.path}: a remote or priced device runs only under --max-cost USD"
+            )
+    from plsos.backends.connect import device_oracle
 
-        return profile_oracle(profile, rng, encoding=encoding, amplify=amplify), profile.name
-    check_object(device)
-    from plsos.backends.connect import object_oracle
-
-    return object_oracle(device, encoding=encoding, amplify=amplify)
+    own = None if isinstance(device, str | os.PathLike | Profile) else device
+    return device_oracle(own, profile, rng, session, encoding=encoding, amplify=amplify)

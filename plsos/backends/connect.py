@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 
-from plsos.backends.plain import PlainRunner
+from plsos.backends import service
+from plsos.backends.courier import Courier
+from plsos.backends.lookup import plugin_of
+from plsos.backends.metered import MeteredOracle
+from plsos.backends.noise import Noise, NoisyRunner
+from plsos.backends.plain import SHOTS_PER_CIRCUIT, PlainRunner
 from plsos.backends.prefix import PrefixRunner
 from plsos.backends.profile import Profile
+from plsos.backends.recorded import RecordedRunner
+from plsos.backends.remote import RemoteRunner
+from plsos.backends.session import Session
+from plsos.backends.support import check_plugin
 from plsos.backends.target import Target
 from plsos.errors import InputError
 from plsos.quantum.encodings import Encoding
@@ -20,42 +31,98 @@ from plsos.quantum.encodings.exponents import Exponents
 from plsos.quantum.encodings.hankel import Hankel
 from plsos.quantum.encodings.packed import Packed
 from plsos.quantum.gibbs import circuit_qubits
+from plsos.quantum.limits import Limits
 from plsos.quantum.oracle import DeviceOracle
+from plsos.quantum.runner import Runner
 
 STATE_VECTOR_DEVICES = ("lightning.qubit", "default.qubit")
 """Noiseless simulators, on which one state vector fixes the counts of every setting."""
 
 
-def profile_oracle(
-    profile: Profile, rng: np.random.Generator, *, encoding: str = "dense", amplify: bool = False
-) -> DeviceOracle:
-    """An oracle whose devices are built from `profile`, and seeded from `rng` if they can be."""
+def device_oracle(
+    device: Any,
+    profile: Profile | None,
+    rng: np.random.Generator,
+    session: Session | None,
+    *,
+    encoding: str,
+    amplify: bool,
+) -> tuple[DeviceOracle, str]:
+    """The oracle and its name. `device` is the user's own object, or None to build from `profile`.
+
+    Under a cap, no device is built before the first job, and so before its price is checked.
+    """
+    cap = None if session is None else session.cap
+    limits = Limits() if profile is None else Limits(**profile.limits)
+    if cap is not None:
+        # The most that a simulator is given at once, so that no runner splits a priced task.
+        most = max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots)
+        limits = replace(limits, max_shots=min(limits.max_shots or most, most))
+
+    runner: Runner
+    if profile is not None and profile.remote:
+        assert session is not None and cap is not None
+        name = profile.name
+        courier = Courier(name, lambda: _service(profile, device), session.deadline)
+        limits = replace(limits, wires=_most_wires(profile, getattr(device, "wires", None)))
+        runner = RemoteRunner(courier, limits, session.ledger, cap)
+    else:
+        if profile is None:
+            runner, name = _object_runner(device)
+        else:
+            runner, name = _profile_runner(profile, limits, rng, probe=cap is None), profile.name
+        if session is not None and (cap is not None or session.ledger.journal is not None):
+            runner = RecordedRunner(runner, rng, limits, session.ledger, cap)
+
+    if session is None or cap is None:
+        return DeviceOracle(runner, _encoding(encoding), amplify=amplify, limits=limits), name
+    oracle = MeteredOracle(runner, _encoding(encoding), amplify=amplify, limits=limits)
+    oracle.meter(cap, session.ledger if profile is not None and profile.price else None)
+    return oracle, name
+
+
+def _service(profile: Profile, device: Any) -> service.Service:
+    check_plugin(profile)
+    module, name = service.SERVICES[profile.device]
+    kind: type[service.Service] = getattr(importlib.import_module(module), name)
+    return kind.from_profile(profile) if device is None else kind.from_device(plugin_of(device))
+
+
+def _profile_runner(
+    profile: Profile, limits: Limits, rng: np.random.Generator, *, probe: bool
+) -> Runner:
+    """All its randomness comes from `rng`, where the device can be seeded at all."""
     options = dict(profile.options)
     wires = options.pop("wires", None)
-    # The narrowest circuit's device, built now so that a bad profile fails before a solve starts.
-    probe = _build(profile, circuit_qubits(2, 1) if wires is None else wires, options)
-    seedable = "seed" in inspect.signature(type(getattr(probe, "target_device", probe))).parameters
 
     @cache
-    def device(qubits: int) -> qml.devices.Device:
-        seed = {"seed": int(rng.integers(2**31))} if seedable else {}
-        return _build(profile, qubits if wires is None else wires, seed | options)
+    def shared(qubits: int) -> qml.devices.Device:
+        return _build(profile, qubits if wires is None else wires, options)
 
-    limits = [profile.limits.get("wires"), None if wires is None else len(probe.wires)]
-    limit = min((limit for limit in limits if limit is not None), default=None)
-    target = Target(profile.name, device, limit, _is_mixed(probe))
-    shared = profile.device in STATE_VECTOR_DEVICES
-    return DeviceOracle(
-        PrefixRunner(target, rng) if shared else PlainRunner(target),
-        _encoding(encoding),
-        amplify=amplify,
-    )
+    def seeded(qubits: int) -> qml.devices.Device:
+        """New for each round, as a journal cannot record a generator that a device keeps."""
+        if (
+            "seed" in options
+            or "seed" not in inspect.signature(type(plugin_of(shared(qubits)))).parameters
+        ):
+            return shared(qubits)
+        seed = int(rng.integers(2**31))
+        return _build(profile, qubits if wires is None else wires, options | {"seed": seed})
+
+    if probe:
+        # The narrowest circuit's device, so that a bad profile fails before a solve starts.
+        shared(circuit_qubits(2, 1))
+    target = Target(profile.name, shared, _most_wires(profile, wires), profile.mixed, limits)
+    if profile.noise:
+        noise = Noise(**profile.noise)
+        return NoisyRunner(target, noise, rng, shared=profile.device == "default.mixed")
+    if profile.device in STATE_VECTOR_DEVICES:
+        return PrefixRunner(target, rng)
+    return PlainRunner(replace(target, device=seeded))
 
 
-def object_oracle(
-    device: Any, *, encoding: str = "dense", amplify: bool = False
-) -> tuple[DeviceOracle, str]:
-    """An oracle that sends every circuit to this very device, and the device's name."""
+def _object_runner(device: Any) -> tuple[Runner, str]:
+    """A runner that sends every circuit to this very device, and the device's name."""
     if isinstance(device, qml.devices.LegacyDevice):
         device = qml.devices.LegacyDeviceFacade(device)
     if not isinstance(device, qml.devices.Device):
@@ -65,9 +132,15 @@ def object_oracle(
         )
     name = str(device.name)
     wires = None if device.wires is None else len(device.wires)
-    target = Target(name, lambda _: device, wires, _is_mixed(device))
-    runner = PlainRunner(target, fused=name in STATE_VECTOR_DEVICES)
-    return DeviceOracle(runner, _encoding(encoding), amplify=amplify), name
+    mixed = any(kind.__name__ == "DefaultMixed" for kind in type(device).__mro__)
+    target = Target(name, lambda _: device, wires, mixed)
+    return PlainRunner(target, fused=name in STATE_VECTOR_DEVICES), name
+
+
+def _most_wires(profile: Profile, wires: Any) -> int | None:
+    """`wires` is a device's own: a count, its labels, or None."""
+    own = len(wires) if hasattr(wires, "__len__") else wires if type(wires) is int else None
+    return min((n for n in (profile.limits.get("wires"), own) if n is not None), default=None)
 
 
 def _encoding(name: str) -> Encoding:
@@ -82,7 +155,3 @@ def _build(profile: Profile, wires: object, options: dict[str, Any]) -> qml.devi
             f"{profile.path}: PennyLane cannot open {profile.device!r} ({error}); "
             "check `device` and [options]"
         ) from error
-
-
-def _is_mixed(device: qml.devices.Device) -> bool:
-    return any(kind.__name__ == "DefaultMixed" for kind in type(device).__mro__)

@@ -1,4 +1,4 @@
-"""Refuses, before any device is built, what could cost money or would be silently ignored."""
+"""Refuses, before any device is built, what cannot run or would be silently ignored."""
 
 from __future__ import annotations
 
@@ -11,29 +11,11 @@ from plsos.errors import InputError
 PLUGINS = {"braket": "amazon-braket-pennylane-plugin", "ionq": "pennylane-ionq"}
 """The distribution that each vendor's extra installs."""
 
-REMOTE_CLASSES = (
-    "braket.pennylane_plugin.braket_device.BraketAws",
-    "braket.pennylane_plugin.ahs_device.BraketAws",
-    "pennylane_ionq.",
-    "pennylane_qiskit.remote.",
-    "pennylane_aqt.",
-)
-"""How the qualified names of those devices' classes begin."""
-
 _IONQ_KEYS = ("IONQ_API_KEY", "PENNYLANE_IONQ_API_KEY")
-_REMOTE = "is a remote device, and plsos has no spending cap to run one under"
-_LOCAL = "use a local simulator, such as --device lightning"
 
 
 def check_profile(profile: Profile) -> None:
     """Raise `InputError` unless everything in the profile can be honoured."""
-    if profile.remote:
-        raise InputError(f"{profile.path}: {profile.device} {_REMOTE}; {_LOCAL}")
-    if profile.price:
-        raise InputError(
-            f"{profile.path}: this device has a [price], and plsos has no spending cap to run it "
-            f"under; {_LOCAL}"
-        )
     if profile.noise and not profile.mixed:
         raise InputError(
             f"{profile.path}: [noise] needs a local density-matrix simulator, which "
@@ -79,11 +61,3 @@ def _has_aws_settings() -> bool:
         or _any_set("AWS_PROFILE")
         or os.path.isfile(os.path.expanduser(file))
     )
-
-
-def check_object(device: object) -> None:
-    """Raise `InputError` if this device object belongs to a remote plugin."""
-    # qml.device wraps a plugin that uses the legacy API in a facade.
-    plugin = type(getattr(device, "target_device", device))
-    if any(f"{c.__module__}.{c.__name__}".startswith(REMOTE_CLASSES) for c in plugin.__mro__):
-        raise InputError(f"{plugin.__name__} {_REMOTE}; {_LOCAL}")

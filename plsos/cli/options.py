@@ -105,6 +105,10 @@ _SOLVER_OPTIONS = [
         metavar="P",
         help="That shot noise voids the paper's guarantee.  [default: 0.01]",
     ),
+    click.option(
+        "--max-cost", type=float, metavar="USD", help="The most to spend. Paid devices need it."
+    ),
+    click.option("--journal", metavar="FILE", help="Record jobs and counts, and resume from them."),
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
     click.option("--out", metavar="RUN.json", help="Write a run file, for plsos verify."),
 ]

@@ -9,7 +9,7 @@ import click
 
 from plsos.cli.options import solver_options, solver_settings
 from plsos.cli.report import Rows, report
-from plsos.cli.run import check_out, deliver, solve_with_progress
+from plsos.cli.run import check_out, solve_and_deliver
 from plsos.cli.text import DIGITS, count
 
 if TYPE_CHECKING:
@@ -48,16 +48,20 @@ def portfolio(
     from plsos.problem.rational import exact
 
     settings = solver_settings(options)
-    check_out(out, [path, options["device"]])
+    check_out(out, [path, options["device"]], options["journal"])
     market = read_market(path)
     if assets is not None:
         market = market.select(assets)
-    result = solve_with_progress(market.problem(target, budget, fully_invested), settings)
-    highest = market.highest_return(budget, fully_invested)
-    if result.status == "infeasible" or exact(target) > exact(highest):
-        advice = f"The highest return that can be had is {highest}."
-        result = dataclasses.replace(result, message=f"{result.message.rstrip('.')}. {advice}")
-    deliver(result, report(result, _holdings(market, result)), as_json, out)
+
+    def present(result: Result) -> tuple[Result, str]:
+        highest = market.highest_return(budget, fully_invested)
+        if result.status == "infeasible" or exact(target) > exact(highest):
+            advice = f"The highest return that can be had is {highest}."
+            result = dataclasses.replace(result, message=f"{result.message.rstrip('.')}. {advice}")
+        return result, report(result, _holdings(market, result))
+
+    problem = market.problem(target, budget, fully_invested)
+    solve_and_deliver(problem, settings, present, as_json, out)
 
 
 def _holdings(market: Market, result: Result) -> Rows:

@@ -94,6 +94,8 @@ def _usage(result: Result) -> Rows:
         spent += [count(usage.qubits, "qubit"), f"QSVT degree {usage.max_degree}"]
     if usage.acceptance is not None:
         spent.append(f"{100 * usage.acceptance:.3g}% accepted")
+    if usage.cost_usd is not None:
+        spent.append(f"${usage.cost_usd:,.2f}")
     return _wrapped("run", [*run, f"{usage.seconds:.1f} s"]) + _wrapped("usage", spent)
 
 

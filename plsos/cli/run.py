@@ -5,21 +5,22 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import redirect_stdout, suppress
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from plsos.cli.progress import show_progress
-from plsos.errors import InputError
+from plsos.cli.text import printable
+from plsos.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
     from plsos.problem.problem import Problem
     from plsos.result import Result
 
 
-def check_out(out: str | None, inputs: Iterable[str | None]) -> None:
+def check_out(out: str | None, inputs: Iterable[str | None], journal: str | None) -> None:
     """Refuse, before any shot is spent, an `--out` that cannot or must not be written."""
     from plsos.runfile import check_writable
 
@@ -27,22 +28,49 @@ def check_out(out: str | None, inputs: Iterable[str | None]) -> None:
         return
     if out.startswith("-"):
         raise InputError(f"--out needs a file name, not {out!r}; write ./{out} if that is the name")
-    for source in filter(None, inputs):
+    if journal and _resolved(journal) == _resolved(out):
+        raise InputError(f"--out {out} would overwrite the journal; choose another name")
+    for source in filter(None, [*inputs, journal]):
         with suppress(OSError):  # an expression, a profile's name, or a new file
             if os.path.samefile(os.path.expanduser(source), os.path.expanduser(out)):
                 raise InputError(f"--out {out} would overwrite an input file; choose another name")
     check_writable(out)
 
 
-def solve_with_progress(problem: Problem, settings: dict[str, Any]) -> Result:
-    # What a device's plugin prints must not mix with the result.
-    with redirect_stdout(sys.stderr), show_progress() as progress:
-        from plsos.pipeline import solve
+def solve_and_deliver(
+    problem: Problem,
+    settings: dict[str, Any],
+    present: Callable[[Result], tuple[Result, str]],
+    as_json: bool,
+    out: str | None,
+) -> None:
+    """`present` gives the result to deliver and its report. A failed device's is delivered too."""
+    try:
+        # What a device's plugin prints must not mix with the result.
+        with redirect_stdout(sys.stderr), show_progress() as progress:
+            from plsos.pipeline import solve
 
-        return solve(problem, progress=progress, **settings)
+            result = solve(problem, progress=progress, notice=_note, **settings)
+    except DeviceError as error:
+        if error.result is not None:
+            try:
+                _deliver(*present(error.result), as_json, out)
+            except (InputError, OSError) as other:  # The device's reason matters more.
+                _note(str(other))
+        raise
+    _deliver(*present(result), as_json, out)
 
 
-def deliver(result: Result, report: str, as_json: bool, out: str | None) -> None:
+def _note(text: str) -> None:
+    with suppress(OSError):  # a closed log must not cost the result
+        print(f"note: {printable(text)}", file=sys.stderr, flush=True)
+
+
+def _resolved(path: str) -> str:
+    return os.path.realpath(os.path.expanduser(path))
+
+
+def _deliver(result: Result, report: str, as_json: bool, out: str | None) -> None:
     """Save and print the result, so that neither is lost if the other fails."""
     try:
         if out is not None:

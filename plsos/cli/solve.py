@@ -9,7 +9,7 @@ import click
 
 from plsos.cli.options import ExpressionCommand, solver_options, solver_settings
 from plsos.cli.report import point_rows, report
-from plsos.cli.run import check_out, deliver, solve_with_progress
+from plsos.cli.run import check_out, solve_and_deliver
 from plsos.cli.text import printable
 from plsos.errors import InputError
 
@@ -46,7 +46,7 @@ def solve(
     from plsos.problem.problem import Problem
 
     settings = solver_settings(options)
-    check_out(out, [source, options["device"]])
+    check_out(out, [source, options["device"]], options["journal"])
     problem = load_problem(source, constraints)
     for note in problem.notes:
         click.echo(f"note: {printable(note)}", err=True)
@@ -56,5 +56,4 @@ def solve(
         problem = Problem(
             problem.objective, problem.constraints, variables=problem.variables, maximize=True
         )
-    result = solve_with_progress(problem, settings)
-    deliver(result, report(result, point_rows(result)), as_json, out)
+    solve_and_deliver(problem, settings, lambda r: (r, report(r, point_rows(r))), as_json, out)

@@ -19,9 +19,9 @@ from dataclasses import dataclass, replace
 from enum import Enum
 
 from plsos.arrays import Floats
-from plsos.errors import InputError
+from plsos.errors import DeviceError, InputError
 from plsos.mmw.gauge import Gauge, OutOfShots
-from plsos.mmw.oracle import Oracle
+from plsos.mmw.oracle import Forecast, Oracle, announce
 from plsos.mmw.reading import OutOfReach
 from plsos.mmw.updates import TraceOneSdp, hamiltonian_updates, most_shots, round_count
 
@@ -46,6 +46,7 @@ class Ending(Enum):
     INTERRUPTED = "the search was interrupted"
     SHOTS = "the shots ran out"
     REACH = "the next circuit would pass the device's limits"
+    DEVICE = "the device failed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,7 @@ class Search:
 
     `weights` is the Hamiltonian of the test that found `low` infeasible, if there was one. `done`
     runs from 0 to 1. `enough_shots` is a budget that cannot run out, and None without shots.
+    `failure` is the device's error, if that ended the search; the caller must raise it.
     """
 
     low: float
@@ -70,6 +72,7 @@ class Search:
     rounds: int = 0
     done: float = 0.0
     enough_shots: int | None = None
+    failure: DeviceError | None = None
 
     @property
     def finished(self) -> bool:
@@ -120,6 +123,8 @@ def search(
                 f"least {least:,}, and at worst {now.enough_shots:.1e}; raise --shots or "
                 "--epsilon, or use --analytic"
             )
+        batch = gauge.least_shots()
+        announce(oracle, Forecast(sdp.pencil, gauge.left, least, lambda budget: budget // batch))
 
     shown = time.monotonic()
     deadline = shown + time_limit
@@ -148,9 +153,12 @@ def search(
             if watch:
                 watch(now)
     except KeyboardInterrupt:
-        return replace(now, ending=Ending.INTERRUPTED)
+        late = time.monotonic() >= deadline
+        return replace(now, ending=Ending.TIME if late else Ending.INTERRUPTED)
     except OutOfShots:
         return replace(now, ending=Ending.SHOTS)
     except OutOfReach:
         return replace(now, ending=Ending.REACH)
+    except DeviceError as error:
+        return replace(now, ending=Ending.DEVICE, failure=error)
     return replace(now, ending=Ending.FINISHED)

@@ -6,6 +6,8 @@ import numpy as np
 
 from plsos.arrays import Floats, Ints
 from plsos.errors import InputError
+from plsos.mmw.oracle import Forecast
+from plsos.relaxation.pencil import Pencil
 
 MOST_STAGES, MOST_ROUNDS = 10, 6
 """Ten values of β with six rounds each; more gained nothing on the benchmark problems."""
@@ -41,6 +43,12 @@ def plan_rounds(shots: int, least: Ints, sizes: tuple[int, ...]) -> Ints:
     floor = min(useful, shots // count)
     plan = floor + apportion(shots - floor * count, SPAN ** np.linspace(0, 1, count))
     return plan.reshape(stages, rounds)
+
+
+def forecast(pencil: Pencil, shots: int, least: Ints) -> Forecast:
+    """What `plan_rounds` makes of this budget, and would make of another."""
+    fewest = FEWEST**2 * int(least.sum())
+    return Forecast(pencil, shots, fewest, lambda n: plan_rounds(n, least, pencil.sizes).size)
 
 
 def share_round(shots: int, least: Ints, claims: Floats) -> Ints:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Protocol
 
 from plsos.arrays import Floats, Ints
@@ -65,6 +67,21 @@ class Tally:
     """The most uses of the block encoding in one circuit: its QSVT degree, times its passes."""
     queries: int = 0
     """Uses of the block encoding, summed over shots; without shots, over circuits."""
+    cost: Fraction | None = None
+    """In USD, with the runs that this one resumes. None unless the device has a price."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A method is about to spend up to `shots` on this pencil.
+
+    With a budget of n, which must be `fewest` or more, it would measure at most rounds(n) times.
+    """
+
+    pencil: Pencil
+    shots: int
+    fewest: int
+    rounds: Callable[[int], int]
 
 
 class Oracle(Protocol):
@@ -88,3 +105,9 @@ class Oracle(Protocol):
 
     def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
         """Spend at most shots[b] on block b, or use exact probabilities if `shots` is None."""
+
+
+def announce(oracle: Oracle, forecast: Forecast) -> None:
+    """Call before the first measurement. An oracle that costs money may raise `InputError`."""
+    if quote := getattr(oracle, "quote", None):
+        quote(forecast)

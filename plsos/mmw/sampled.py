@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from plsos.arrays import Floats, Ints
-from plsos.mmw.budget import plan_rounds, share_round
+from plsos.mmw.budget import forecast, plan_rounds, share_round
 from plsos.mmw.metric import Metric
-from plsos.mmw.oracle import Oracle
+from plsos.mmw.oracle import Oracle, announce
 from plsos.mmw.reading import OutOfReach, Reading, ceilings_at, read
 from plsos.mmw.step import Proposal, natural_step
 from plsos.relaxation.pencil import Basis, Pencil
@@ -69,6 +69,7 @@ def anneal_sampled(
     """Propose after every round. Run to its end, it spends exactly `shots`."""
     least = oracle.least_shots(pencil)
     plan = plan_rounds(shots, least, pencil.sizes)
+    announce(oracle, forecast(pencil, shots, least))
     claims = least * np.array(pencil.sizes, dtype=float)
     whitenings = len(plan) // 2 if oracle.any_basis else 0
     metric, spent = Metric(pencil), 0

@@ -31,6 +31,7 @@ _REMEDIES = {
     Ending.INTERRUPTED: "let it run for longer",
     Ending.SHOTS: "raise --shots or --epsilon",
     Ending.REACH: "raise --epsilon, or use --device classical",
+    Ending.DEVICE: "run it again",
 }
 
 
@@ -69,13 +70,16 @@ def solve_by_paper(
         estimate = 0 - estimate
         if promise.low is not None and promise.high is not None:
             promise = replace(promise, low=0 - promise.high, high=0 - promise.low)
-    return replace(
+    result = replace(
         result,
         message=_message(form, program, found, epsilon, result.status),
         estimate=estimate,
         guarantee=promise,
         history=(*result.history[:-1], replace(result.history[-1], estimate=estimate)),
     )
+    if found.failure is not None:
+        raise found.failure.after(result)
+    return result
 
 
 def _admit(count: int, order: int, oracle: Oracle) -> None:

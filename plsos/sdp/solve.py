@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from plsos.arrays import Floats
 from plsos.backends import open_oracle
-from plsos.errors import InputError
+from plsos.backends.fingerprint import fingerprint
+from plsos.backends.session import Session
+from plsos.errors import DeviceError, InputError
 from plsos.mmw.bisection import Ending
+from plsos.mmw.oracle import Oracle
 from plsos.pipeline import THREADED_SIZE
 from plsos.result import Guarantee, Status, Usage
 from plsos.sdp.anneal import anneal
@@ -66,6 +71,9 @@ def solve_sdp(
     tol: float = 1e-4,
     atol: float = 1e-6,
     time_limit: float | None = None,
+    max_cost: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    notice: Callable[[str], None] | None = None,
 ) -> SdpResult:
     """Minimise tr(CX) over positive semidefinite X with tr(A[i]·X) = b[i], and prove a lower bound.
 
@@ -77,10 +85,11 @@ def solve_sdp(
         method: "anneal", or "paper", which needs `trace_bound` or constraints that imply one.
         epsilon: the paper's ε, for matrices of norm 1 and a trace of 1.
         device, shots, analytic, seed, tol, atol, time_limit: as for `solve`.
+        max_cost, journal, notice: likewise.
 
     Raises:
         InputError: for bad input, or a run that is too large.
-        DeviceError: if the device fails.
+        DeviceError: if the device fails. Its `result` is the best so far.
     """
     started = time.monotonic()
     settings = Settings.checked(shots, analytic, seed, tol, atol, time_limit)
@@ -90,10 +99,33 @@ def solve_sdp(
         raise InputError('epsilon belongs to method="paper"; the default method takes tol')
     epsilon = DEFAULT_EPSILON if epsilon is None else non_negative("epsilon", epsilon)
     standard = Standard.apply(Sdp.checked(C, A, b, inequality, trace_bound))
-    size = max(standard.pencil.sizes)
-    oracle, name = open_oracle(device, np.random.default_rng(settings.seed))
-    oracle.admit(size)
 
+    def run() -> dict[str, Any]:
+        sdp = standard.sdp
+        arrays = (*sdp.entries.coords, sdp.entries.data, sdp.rhs, sdp.inequality)
+        problem = fingerprint(sdp.size, [array.tolist() for array in arrays])
+        return {"problem": problem, "method": method, "epsilon": epsilon}
+
+    chosen = seed is not None
+    with Session(
+        device, settings, run, chosen=chosen, max_cost=max_cost, journal=journal, notice=notice
+    ) as session:
+        rng = np.random.default_rng(session.settings.seed)
+        oracle, name = open_oracle(device, rng, session=session)
+        return _solve(standard, oracle, name, session.settings, method, epsilon, started)
+
+
+def _solve(
+    standard: Standard,
+    oracle: Oracle,
+    name: str,
+    settings: Settings,
+    method: str,
+    epsilon: float,
+    started: float,
+) -> SdpResult:
+    size, failure = max(standard.pencil.sizes), None
+    oracle.admit(size)
     record, guarantee, deadline = Record(standard), None, started + settings.time_limit
     try:
         # The Gibbs states of an unbounded program overflow; `Record` takes only what is finite.
@@ -101,18 +133,20 @@ def solve_sdp(
         with threadpool_limits(threads, user_api="blas"), np.errstate(all="ignore"):
             if method == "paper":
                 found, guarantee = bisect(record, oracle, settings.shots, epsilon, deadline)
-                ending = found.ending
+                ending, failure = found.ending, found.failure
             else:
                 ending = anneal(record, oracle, settings, deadline)
     except KeyboardInterrupt:
-        ending = Ending.INTERRUPTED
+        ending = Ending.TIME if time.monotonic() >= deadline else Ending.INTERRUPTED
+    except DeviceError as error:
+        ending, failure = Ending.DEVICE, error
 
     tally = oracle.tally
     tries = tally.shots or tally.circuits
     status, message = _verdict(record, settings, ending, method, sampled=tally.shots > 0)
     solved = status is not Status.INFEASIBLE
     estimated = solved and (method == "paper" or status is not Status.NO_BOUND)
-    return SdpResult(
+    result = SdpResult(
         status=status,
         message=message,
         lower_bound=record.lower_bound if solved else None,
@@ -131,9 +165,13 @@ def solve_sdp(
             max_degree=tally.max_degree,
             acceptance=tally.accepted / tries if tries else None,
             seconds=time.monotonic() - started,
+            cost_usd=None if tally.cost is None else float(tally.cost),
         ),
         guarantee=guarantee,
     )
+    if failure is not None:
+        raise failure.after(result)
+    return result
 
 
 def _verdict(

@@ -1,0 +1,71 @@
+"""The profile behind whatever a user passes as a device."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from plsos.backends.profile import CLASSICAL, Profile, find_profile, read_profile, shipped_profiles
+from plsos.backends.service import SERVICES
+from plsos.errors import InputError
+
+REMOTE_CLASSES = (
+    "braket.pennylane_plugin.braket_device.BraketAws",
+    "braket.pennylane_plugin.ahs_device.BraketAws",
+    "pennylane_ionq.",
+    "pennylane_qiskit.remote.",
+    "pennylane_aqt.",
+)
+"""How the qualified names of the classes that send jobs to a service begin."""
+
+
+def profile_of(device: Any) -> Profile | None:
+    """None for "classical" and for a local device object.
+
+    A remote device object gets the limits and prices of the shipped profile for its machine.
+    """
+    if isinstance(device, str | os.PathLike | Profile):
+        if isinstance(device, str) and device == CLASSICAL:
+            return None
+        profile = find_profile(device)
+        if profile.remote and profile.device not in SERVICES:
+            raise _unserved(f"{profile.path}: {profile.device}")
+        return profile
+    plugin = plugin_of(device)
+    classes = [f"{kind.__module__}.{kind.__name__}" for kind in type(plugin).__mro__]
+    if not any(name.startswith(REMOTE_CLASSES) for name in classes):
+        return None
+    target = getattr(plugin, "target", None)
+    arn = getattr(getattr(plugin, "_device", None), "arn", None)
+    options: dict[str, Any]
+    if "pennylane_ionq.device.IonQDevice" in classes and isinstance(target, str):
+        kind, _, backend = target.partition(".")
+        name, options = f"ionq.{kind}", {"backend": backend} if backend else {}
+        if noise := getattr(plugin, "noise_model", None):
+            options["noise_model"] = noise
+    elif "braket.pennylane_plugin.braket_device.BraketAwsQubitDevice" in classes and arn:
+        name, options = "braket.aws.qubit", {"device_arn": arn}
+    else:
+        raise _unserved(type(plugin).__name__)
+    for profile in map(read_profile, shipped_profiles().values()):
+        if (profile.device, profile.options) == (name, options):
+            return profile
+    return Profile(name, Path(name), name, options)
+
+
+def is_metered(profile: Profile) -> bool:
+    """Whether it runs only under a spending cap."""
+    return profile.remote or bool(profile.price)
+
+
+def plugin_of(device: Any) -> Any:
+    """`qml.device` wraps a plugin that uses the legacy API in a facade."""
+    return getattr(device, "target_device", device)
+
+
+def _unserved(name: str) -> InputError:
+    return InputError(
+        f"{name} is a remote device whose jobs plsos cannot track, so neither a spending cap nor "
+        "a journal would hold; use a device that `plsos devices` lists"
+    )

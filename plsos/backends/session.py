@@ -1,0 +1,129 @@
+"""One solve's hold on its device: the seed, the spending cap and the journal."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from plsos.backends.cap import Cap
+from plsos.backends.fingerprint import fingerprint
+from plsos.backends.journal import Journal, canonical
+from plsos.backends.ledger import Ledger
+from plsos.backends.lookup import is_metered, profile_of
+from plsos.backends.price import Price, amount, dollars
+from plsos.backends.profile import CLASSICAL, Profile
+from plsos.errors import DeviceError, InputError
+from plsos.settings import Settings
+
+
+class Session:
+    """Refuses what cannot run, and builds no device. Its `settings` have the seed to use.
+
+    `run` gives the problem's fingerprint and every option that shapes the circuits, apart from
+    those in `settings`. `chosen` says whether the user gave the seed.
+    """
+
+    def __init__(
+        self,
+        device: Any,
+        settings: Settings,
+        run: Callable[[], Mapping[str, Any]],
+        *,
+        chosen: bool,
+        max_cost: object = None,
+        journal: str | os.PathLike[str] | None = None,
+        notice: Callable[[str], None] | None = None,
+    ) -> None:
+        self._notice = notice or (lambda _: None)
+        limit = None if max_cost is None else amount("max cost", max_cost)
+        if journal is not None and not (isinstance(journal, str | os.PathLike) and str(journal)):
+            raise InputError(f"journal must be a file's name, not {journal!r}")
+        self.deadline = time.monotonic() + settings.time_limit
+        self.profile = profile = profile_of(device)
+        remote = profile is not None and profile.remote
+        if profile is not None and is_metered(profile) and settings.shots is None:
+            kind = "returns only counts" if remote else "has a price, which only shots bound"
+            raise InputError(f"device {profile.name} {kind}; use --shots in place of --analytic")
+
+        self._journal = None
+        if isinstance(device, str) and device == CLASSICAL:
+            if journal is not None:
+                self._notice("--device classical runs no circuits, so it keeps no journal")
+        elif journal is not None or remote:
+            described = {
+                "profile": _identity(profile, device),
+                **run(),
+                "shots": settings.shots,
+                "tol": settings.tol,
+                "atol": settings.atol,
+            }
+            if journal is None:
+                name = fingerprint(canonical(described), settings.seed if chosen else None)
+                journal = f"plsos-{name}.journal"
+            path = Path(os.path.expanduser(journal)).absolute()
+            self._journal = Journal(path, described, settings.seed, chosen=chosen)
+            settings = replace(settings, seed=self._journal.seed)
+        self.settings = settings
+
+        try:
+            self.ledger = Ledger(self._journal, self._notice)
+            self.cap = None
+            if profile is not None and is_metered(profile):
+                assert settings.shots is not None
+                price, caveat = _price(profile)
+                self.cap = Cap(
+                    profile.name, price, limit, settings.shots, self.ledger, self._notice, caveat
+                )
+            if self._journal is not None and self._journal.records:
+                done = sum(step.reply is not None for step in self.ledger.steps.values())
+                paid = f", {dollars(self.ledger.spent)} spent" if self.ledger.spent else ""
+                self._notice(
+                    f"resuming from the journal {self._journal.path}: {done:,} "
+                    f"{'tasks' if remote else 'rounds'} done{paid}; to start afresh, delete it"
+                )
+        except BaseException:
+            self._close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        self._close()
+        if self._journal is None or not self._journal.path.exists():
+            return
+        resume = f"the same command resumes from the journal {self._journal.path}"
+        flying = sum(s.job is not None and s.reply is None for s in self.ledger.steps.values())
+        if isinstance(error, DeviceError):
+            error.args = (f"{str(error).rstrip('.')}; {resume}",)
+        elif flying and error is None:
+            self._notice(f"jobs still with the vendor: {flying:,}; {resume}")
+
+    def _close(self) -> None:
+        if self._journal is not None:
+            self._journal.close()
+
+
+def _identity(profile: Profile | None, device: Any) -> str:
+    """All of a profile that bears on the counts. Its name and its prices may change."""
+    if profile is None:
+        return fingerprint(str(getattr(device, "name", "")))
+    return fingerprint(canonical([profile.device, profile.options, profile.limits, profile.noise]))
+
+
+def _price(profile: Profile) -> tuple[Price, str]:
+    """What the cap counts, and a warning where the profile does not say."""
+    if profile.price:
+        return Price.of(profile), ""
+    arn = str(profile.options.get("device_arn"))
+    if profile.device == "ionq.simulator" or ":device/quantum-simulator/" in arn:
+        return Price.of(profile), "it states no [price], so the cap cannot see what it bills"
+    price = Price.dearest()
+    return price, (
+        f"it states no [price], so {dollars(price.per_shot)} a shot and "
+        f"{dollars(price.per_task)} a task are assumed; the bill may differ"
+    )
