@@ -4,15 +4,20 @@ The plugin's own devices submit and wait in one call, so a job's id is lost with
 also poll a cancelled job for ever, drop a failure's reason, and resend a POST that timed out.
 """
 
+# The plugin ships no type information.
+# mypy: disable-error-code="import-untyped"
+
 from __future__ import annotations
 
 import hashlib
 import ipaddress
+import json
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote, urljoin, urlsplit
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import requests
@@ -75,7 +80,8 @@ class IonQService:
         self._client = client
         self._device = device
         self._ideal = device.target == "simulator" and device.noise_model in (None, "ideal")
-        self._tokens: dict[str, str] = {}
+        self._seeds: WeakKeyDictionary[QuantumScript, list[int]] = WeakKeyDictionary()
+        self._repeats: Counter[bytes] = Counter()
 
     @classmethod
     def from_profile(cls, profile: Profile) -> Self:
@@ -107,10 +113,11 @@ class IonQService:
         return (self._key,)
 
     def submit(self, tape: QuantumScript, token: str) -> str:
-        job = self._request(self._client.post, "jobs", self._payload(tape, token)).get("id")
+        payload = self._payload(tape)
+        self._note_seed(tape, payload)
+        job = self._request(self._client.post, "jobs", payload | {"name": token}).get("id")
         if type(job) not in (str, int) or job == "":
             raise Malformed("IonQ's reply names no job")
-        self._tokens[str(job)] = token
         return str(job)
 
     def find(self, token: str) -> str | None:
@@ -146,8 +153,9 @@ class IonQService:
         if not self._ideal:
             return Done({bits: weight * shots for bits, weight in weights.items()})
         # The ideal simulator takes no shots, and returns exact probabilities.
-        name = self._tokens.get(job) or reply.get("name") or job
-        rng = np.random.default_rng(list(hashlib.sha256(str(name).encode()).digest()))
+        if tape not in self._seeds:
+            self._note_seed(tape, self._payload(tape))
+        rng = np.random.default_rng(self._seeds[tape])
         drawn = shots if total > 1 - ROUNDING else round(shots * total)
         counts = rng.multinomial(drawn, np.array(list(weights.values())) / total)
         return Done({bits: int(n) for bits, n in zip(weights, counts, strict=True) if n})
@@ -160,7 +168,14 @@ class IonQService:
 
         self._request(put, f"jobs/{quote(job, safe='')}/status/cancel")
 
-    def _payload(self, tape: QuantumScript, token: str) -> dict[str, Any]:
+    def _note_seed(self, tape: QuantumScript, payload: dict[str, Any]) -> None:
+        """From the job's content, so that a solve repeats; equal tasks still draw apart."""
+        if self._ideal and tape not in self._seeds:
+            digest = hashlib.sha256(json.dumps(payload).encode()).digest()
+            self._seeds[tape] = [*digest, self._repeats[digest]]
+            self._repeats[digest] += 1
+
+    def _payload(self, tape: QuantumScript) -> dict[str, Any]:
         from pennylane_ionq.device import IonQDevice
 
         settings = {name: getattr(self._device, name) for name in _JOB_SETTINGS}
@@ -168,7 +183,7 @@ class IonQService:
         if unknown := {gate.name for gate in tape.operations} - translator.operations:
             raise Rejected(f"IonQ has no gate {', '.join(sorted(unknown))}")
         translator.batch_apply(tape.operations, circuit_index=0)
-        return {**translator.job, "name": token, "shots": int(tape.shots.total_shots)}
+        return {**translator.job, "shots": int(tape.shots.total_shots)}
 
     def _histogram(self, reply: dict[str, Any]) -> object:
         """A completed job's probabilities, from wherever the plugin would take them."""

@@ -100,8 +100,8 @@ def test_the_simulators_draw_is_seeded_and_survives_a_restart():
     before = np.random.get_state()[1:3]  # noqa: NPY002
     ionq, tape = connect(), circuit()
     job = ionq.submit(tape, TOKEN)
-    assert ionq.poll(job, tape) == connect().poll(job, tape) == run(connect(), tape)
-    assert ionq.poll(job, tape) != run(ionq, tape, "f" * 32)
+    assert ionq.poll(job, tape) == connect().poll(job, tape) == run(connect(), tape, "f" * 32)
+    assert ionq.poll(job, tape) != run(ionq, circuit())  # a second task of the same circuit
     np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
 
 
