@@ -101,7 +101,8 @@ class BraketService:
             qml.device, profile.device, wires=PLUGIN_WIRES, device_arn=arn, aws_session=session
         )
         task = {key: options[key] for key in TASK_OPTIONS if key in options}
-        return cls(session, parts[0], plugin, folder, task, profile.price.get("per_shot", 0.0))
+        per_shot = profile.price.get("per_shot", 0.0) if profile.price else None
+        return cls(session, parts[0], plugin, folder, task, per_shot)
 
     @classmethod
     def from_device(cls, device: Any) -> Self:

@@ -1,25 +1,36 @@
 """The Braket service, against a stand-in that the unmodified plugin also talks to."""
 
+import json
 import math
+import subprocess
 import sys
 import threading
+from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pennylane as qml
 import pytest
 
+import plsos
 from plsos.backends import service
 from plsos.backends.braket import BraketService
-from plsos.backends.profile import Profile
+from plsos.backends.profile import Profile, find_profile
+from plsos.cli.app import run
 from plsos.errors import InputError
-from tests.standins.braket import FORTE, KEY_ID, SECRET, SV1, braket_standin
+from tests.standins.braket import FORTE, KEY_ID, SECRET, SESSION_TOKEN, SV1, braket_standin
 from tests.standins.server import REASON, Reply
 
 aws = braket_standin
 TOKEN = "0123456789abcdef" * 2
 BOTH = pytest.mark.parametrize("arn", [SV1, FORTE], ids=["sv1", "forte"])
+PROFILES = pytest.mark.parametrize("profile", ["braket-sv1", "braket-ionq-forte"])
 WIRES = [3, 0, 1]
+QUARTIC, MINIMUM = "x^4 - 0.3*x^2 + 0.1*x", -0.064751967
+# Four rounds of four tasks. With no tolerance, the run does not stop early.
+SHORT = ["solve", QUARTIC, "--device", "braket-ionq-forte", "--shots", "1600", "--seed", "1"]
+SHORT += ["--tol", "0", "--atol", "0", "--max-cost", "500", "--journal", "run.journal"]
 
 
 def gates():
@@ -65,14 +76,15 @@ def test_the_unmodified_plugin_runs_on_the_stand_in(aws, arn):
 
 
 @BOTH
-@pytest.mark.parametrize("descending", [False, True])
-def test_counts_follow_the_measured_wires(aws, arn, descending):
-    aws.descending, aws.queued_polls = descending, 1
+def test_counts_follow_the_measured_wires(aws, arn):
+    aws.queued_polls = 1
     job = connect(arn).submit(tape(5000), TOKEN)
     later = connect(arn)  # as after a crash
     assert later.poll(job, tape(5000)) == service.Pending("QUEUED")
     assert_distribution(later.poll(job, tape(5000)).counts, 5000)
     assert aws.steps == ["device", "identity", "bucket", "submit", "poll", "poll", "result"]
+    aws.descending = True
+    assert_distribution(later.poll(job, tape(5000)).counts, 5000)
 
 
 def test_only_the_devices_region_and_the_users_bucket_are_used(aws, monkeypatch):
@@ -213,3 +225,107 @@ def test_bad_settings_are_refused_before_any_request(aws, monkeypatch):
     with pytest.raises(InputError, match=r"plsos\[braket\]"):
         connect()
     assert aws.steps == []
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs a command in an empty folder, and checks that no key is in its output or its files."""
+    monkeypatch.chdir(tmp_path)
+    patience = service.Patience(first_delay=0.001, retry_delay=0.001, stuck=0.2)
+    monkeypatch.setattr(service, "PATIENCE", patience)
+
+    def command(*arguments):
+        code = run(list(arguments))
+        out, err = capsys.readouterr()
+        everything = out + err + "".join(path.read_text("utf-8") for path in tmp_path.iterdir())
+        assert not [key for key in (KEY_ID, SECRET, SESSION_TOKEN) if key in everything]
+        return SimpleNamespace(code=code, out=out, err=" ".join(err.split()))
+
+    return command
+
+
+@PROFILES
+def test_the_quartic_is_solved_and_verifies(aws, command, profile):
+    options = ["--shots", "1e5", "--seed", "1", "--max-cost", "1e4", "--json", "--out", "run.json"]
+    done = command("solve", QUARTIC, "--device", profile, "--atol", "1e-3", *options)
+    result = json.loads(done.out)
+    assert done.code == 0
+    assert 0 <= MINIMUM - result["lower_bound"] + 1e-9 <= 5e-3
+    assert (result["usage"]["circuits"], result["usage"]["shots"]) == (aws.submissions, aws.shots)
+    assert command("verify", "run.json").code == 0
+
+
+@PROFILES
+def test_a_bound_that_needs_true_counts_is_as_good_as_lightnings(aws, tmp_path, profile):
+    limits = "".join(f"{key} = {n}\n" for key, n in find_profile(profile).limits.items())
+    twin = tmp_path / "twin.toml"
+    twin.write_text(f'device = "lightning.qubit"\n[limits]\n{limits}')
+
+    def error(device, seed, **options):
+        options |= {"subject_to": ["x^2 <= 1"], "shots": 20_000, "atol": 0.1, "seed": seed}
+        return -2 / 27**0.5 - plsos.solve("x^3 - x", device=device, **options).lower_bound
+
+    worst = max(error(twin, seed) for seed in range(4))
+    assert 0 <= error(profile, 1, max_cost=2000, journal=tmp_path / "run.journal") <= 1.5 * worst
+
+
+def test_passing_faults_cost_nothing_but_the_failed_task(aws, command):
+    kinds = ["throttle", "unavailable", "drop", "lose", "crash", "garbage", "cut"]
+    for step in ("submit", "poll", "result"):
+        for after, kind in enumerate(kinds, 1):
+            aws.inject(kind, on=step, after=after)
+    aws.inject("throttle", on="device")
+    aws.inject("fail", after=2)
+    aws.inject("short", after=2)
+    aws.reason = f"{REASON} for {SECRET} and {SESSION_TOKEN}"
+    done = command(*SHORT, "--json")
+    result = json.loads(done.out)
+    assert done.code == 0
+    assert result["lower_bound"] <= MINIMUM
+    assert len(aws.fired) == len(aws.faults)
+    assert aws.submissions == 17 < len(aws.tokens)
+    assert result["usage"]["cost_usd"] == pytest.approx(0.08 * aws.shots + 0.3 * aws.submissions)
+    assert REASON in Path("run.journal").read_text("utf-8")
+
+
+def test_lasting_faults_exit_3_with_the_reason_and_the_run_resumes(aws, command):
+    journal = b""
+    for kind, step, after, reason in [
+        ("refuse", "submit", 8, "the key was refused: AWS4-HMAC-SHA256 Credential=[key]"),
+        ("throttle", "submit", 0, "too many requests"),
+        ("lose", "submit", 0, "Connection was closed"),
+        ("garbage", "poll", 0, "malformed"),
+        ("cut", "result", 0, "IncompleteRead"),
+        ("cancel", "submit", 0, "was cancelled"),
+        ("stuck", "submit", 0, "still QUEUED"),
+        ("fail", "submit", 0, REASON),
+    ]:
+        aws.faults.clear()
+        aws.inject(kind, on=step, after=after, times=math.inf)
+        failed = command(*SHORT, "--json", "--out", "run.json")
+        assert (failed.code, reason in failed.err) == (3, True), failed.err
+        assert json.loads(failed.out)["lower_bound"] <= MINIMUM
+        assert Path("run.journal").read_bytes().startswith(journal)
+        journal = Path("run.journal").read_bytes()
+    aws.faults.clear()
+    assert command(*SHORT).code == 0
+    assert sum(job.fate is None for job in aws.jobs.values()) == 16
+    assert "stuck" not in [job.fate for job in aws.jobs.values()]  # they were cancelled
+
+
+def test_a_killed_run_pays_for_no_task_twice(aws, command):
+    """The kill comes when Braket has made the seventh task, and has not yet said so."""
+
+    def kill(step):
+        if step == "submit" and aws.submissions == 7:
+            child.kill()
+            child.wait()
+
+    aws.on_request = kill
+    with subprocess.Popen([sys.executable, "-m", "plsos", *SHORT]) as child:
+        assert child.wait() != 0
+    assert aws.submissions == 7
+    aws.on_request, unanswered = None, aws.tokens[-1]
+    assert command(*SHORT).code == 0
+    assert (aws.submissions, aws.shots, aws.steps.count("result")) == (16, 1600, 16)
+    assert [token for token, n in Counter(aws.tokens).items() if n > 1] == [unanswered]

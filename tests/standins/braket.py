@@ -1,13 +1,14 @@
 """A stand-in for Amazon Braket, with the parts of S3 and STS that its SDK uses, on one port.
 
 The routes and errors follow botocore's service model, and the documents amazon-braket-schemas.
-It simulates the OpenQASM that it receives, and imports nothing of AWS's.
+It simulates the OpenQASM that it receives, and uses nothing of AWS's to do so.
 """
 
 import json
 import os
 import re
 from dataclasses import dataclass
+from functools import cache
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -338,6 +339,14 @@ def _xml(status, text):
     return Reply(status, text.encode(), {"Content-Type": "application/xml"})
 
 
+@cache
+def _shared_loader(search_path=None):
+    """One for all sessions, each of which would otherwise read AWS's service models again."""
+    from botocore.loaders import create_loader
+
+    return create_loader(search_path)
+
+
 @pytest.fixture
 def braket_standin(monkeypatch):
     """A running stand-in, to which this process and its children send every AWS request."""
@@ -348,4 +357,5 @@ def braket_standin(monkeypatch):
         for name, value in standin.environment().items():
             monkeypatch.setenv(name, value)
         pytest.importorskip("braket.pennylane_plugin", reason="the braket extra is not installed")
+        monkeypatch.setattr("botocore.session.create_loader", _shared_loader)
         yield standin
