@@ -1,12 +1,13 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pennylane as qml
 import pytest
 
 from plsos.backends import open_oracle
-from plsos.backends.profile import read_profile
+from plsos.backends.profile import find_profile, read_profile
 from plsos.errors import InputError
 from tests.quantum.hamiltonians import gibbs, hamiltonian_of, random_block
 
@@ -52,10 +53,11 @@ def test_every_table_is_read(write):
         (LIGHTNING + "[price]\nper_shot = nan", "price in USD"),
         (LIGHTNING + "[noise]\nreadout = 2", "probability"),
         (LIGHTNING + "[options]\nshots = 5", "--shots"),
-        (LIGHTNING + "[price]\nper_task = 0.3", "no spending cap"),
-        (LIGHTNING + "[noise]\nreadout = 0.1", r"cannot apply \[noise\]"),
-        (LIGHTNING + "[limits]\ngates = 2000", "cannot keep to `gates`"),
-        (LIGHTNING + "[limits]\nmax_shots = 10", "cannot keep to `max_shots`"),
+        (LIGHTNING + "[price]\nper_task = 0.3", "only under --max-cost"),
+        (LIGHTNING + "[noise]\nreadout = 0.1", "needs a local density-matrix simulator"),
+        (LIGHTNING + "[limits]\nmin_shots = 11\nmax_shots = 10", "must not be above"),
+        (LIGHTNING + '[options]\napi_key = "made-up"', "'api_key'.*no key or secret"),
+        (LIGHTNING + '[options.login]\nSessionToken = "made-up"', "no key or secret"),
         ('device = "braket.aws.stand-in"', "remote device"),
         ('device = "ionq.stand-in"', "remote device"),
     ],
@@ -63,6 +65,14 @@ def test_every_table_is_read(write):
 def test_a_profile_is_refused_before_any_device_is_built(write, no_devices, text, message):
     with pytest.raises(InputError, match=r"mine\.toml.*" + message):
         open_(write(text))
+
+
+def test_a_changed_profile_is_checked_again():
+    with pytest.raises(InputError, match="probability"):
+        replace(find_profile("noisy"), noise={"depolarizing": 2})
+    with pytest.raises(InputError, match="no key or secret") as refusal:
+        replace(find_profile("ionq-forte"), options={"api_key": "made-up"})
+    assert "made-up" not in str(refusal.value)
 
 
 @pytest.mark.parametrize("text", ['device = "no.such"', LIGHTNING + "[options]\ncolour = 1"])
