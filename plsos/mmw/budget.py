@@ -36,7 +36,8 @@ def check_budget(shots: int, settings: int) -> None:
 def plan_rounds(shots: int, least: Ints, sizes: tuple[int, ...]) -> Ints:
     """Shots for each round, a row for each stage. They add up to `shots` exactly."""
     check_budget(shots, int(least.sum()))
-    useful = SHOTS_PER_ENTRY * int(least @ np.square(sizes))
+    settings = np.where(least > 0, 2 ** np.ceil(np.log2(sizes)), 0)
+    useful = int(np.maximum(least, SHOTS_PER_ENTRY * settings * np.square(sizes)).sum())
     stages = int(np.clip(np.sqrt(shots / useful), FEWEST, MOST_STAGES))
     rounds = int(np.clip(shots / useful / stages, FEWEST, MOST_ROUNDS))
     count = stages * rounds

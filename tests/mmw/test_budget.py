@@ -47,3 +47,9 @@ def test_annealing_spends_its_budget_exactly_and_each_proposal_meets_the_constra
         assert oracle.tally.shots == round(proposal.done * shots)
         np.testing.assert_allclose(pencil.traces(proposal.gram)[1:], target[1:], atol=1e-8)
     assert oracle.tally.shots == shots
+
+
+def test_a_devices_least_shots_count_toward_a_useful_round():
+    # 100 shots a setting already resolve a 3×3 block, so 24,000 shots make dozens of rounds.
+    assert plan_rounds(24_000, np.array([400]), (3,)).size >= 49
+    assert plan_rounds(24_000, np.array([400]), (3,)).min() >= 400
