@@ -44,7 +44,9 @@ def test_the_unpacked_wheel_solves_on_lightning_outside_the_checkout(wheel, tmp_
         "assert result.usage.circuits > 0 and -1.1 < plsos.verify(result).bound <= -1\n"
         "print(plsos.__file__)"
     )
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    environment = os.environ | {
+        "PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), os.environ["PYTHONPATH"]])
+    }
     run = subprocess.run(
         [sys.executable, "-c", script],
         cwd=tmp_path,

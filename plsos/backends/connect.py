@@ -65,14 +65,14 @@ def device_oracle(
         name = profile.name
         courier = Courier(name, lambda: _service(profile, device), session.deadline)
         limits = replace(limits, wires=_most_wires(profile, getattr(device, "wires", None)))
-        runner = RemoteRunner(courier, limits, session.ledger, cap)
+        runner = RemoteRunner(courier, limits, session.ledger, cap, session.settings.seed)
     else:
         if profile is None:
             runner, name = _object_runner(device)
         else:
             runner, name = _profile_runner(profile, limits, rng, probe=cap is None), profile.name
         if session is not None and (cap is not None or session.ledger.journal is not None):
-            runner = RecordedRunner(runner, rng, limits, session.ledger, cap)
+            runner = RecordedRunner(runner, rng, limits, session.ledger, cap, session.settings.seed)
 
     if session is None or cap is None:
         return DeviceOracle(runner, _encoding(encoding), amplify=amplify, limits=limits), name

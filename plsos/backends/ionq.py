@@ -9,15 +9,12 @@ also poll a cancelled job for ever, drop a failure's reason, and resend a POST t
 
 from __future__ import annotations
 
-import hashlib
 import ipaddress
-import json
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote, urljoin, urlsplit
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import requests
@@ -80,8 +77,6 @@ class IonQService:
         self._client = client
         self._device = device
         self._ideal = device.target == "simulator" and device.noise_model in (None, "ideal")
-        self._seeds: WeakKeyDictionary[QuantumScript, list[int]] = WeakKeyDictionary()
-        self._repeats: Counter[bytes] = Counter()
 
     @classmethod
     def from_profile(cls, profile: Profile) -> Self:
@@ -114,7 +109,6 @@ class IonQService:
 
     def submit(self, tape: QuantumScript, token: str) -> str:
         payload = self._payload(tape)
-        self._note_seed(tape, payload)
         job = self._request(self._client.post, "jobs", payload | {"name": token}).get("id")
         if type(job) not in (str, int) or job == "":
             raise Malformed("IonQ's reply names no job")
@@ -149,16 +143,8 @@ class IonQService:
         if status != "completed":
             return Pending(self._reason(status))
         weights = _marginal(self._histogram(reply), tape)
-        shots, total = tape.shots.total_shots, sum(weights.values())
-        if not self._ideal:
-            return Done({bits: weight * shots for bits, weight in weights.items()})
-        # The ideal simulator takes no shots, and returns exact probabilities.
-        if tape not in self._seeds:
-            self._note_seed(tape, self._payload(tape))
-        rng = np.random.default_rng(self._seeds[tape])
-        drawn = shots if total > 1 - ROUNDING else round(shots * total)
-        counts = rng.multinomial(drawn, np.array(list(weights.values())) / total)
-        return Done({bits: int(n) for bits, n in zip(weights, counts, strict=True) if n})
+        shots = tape.shots.total_shots
+        return Done({bits: weight * shots for bits, weight in weights.items()}, self._ideal)
 
     def cancel(self, job: str) -> None:
         def put(path: str) -> requests.Response:  # the plugin's client has only GET and POST
@@ -167,13 +153,6 @@ class IonQService:
             return requests.put(url, headers=client.HEADERS, timeout=client.TIMEOUT_SECONDS)
 
         self._request(put, f"jobs/{quote(job, safe='')}/status/cancel")
-
-    def _note_seed(self, tape: QuantumScript, payload: dict[str, Any]) -> None:
-        """From the job's content, so that a solve repeats; equal tasks still draw apart."""
-        if self._ideal and tape not in self._seeds:
-            digest = hashlib.sha256(json.dumps(payload).encode()).digest()
-            self._seeds[tape] = [*digest, self._repeats[digest]]
-            self._repeats[digest] += 1
 
     def _payload(self, tape: QuantumScript) -> dict[str, Any]:
         from pennylane_ionq.device import IonQDevice

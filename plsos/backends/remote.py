@@ -42,9 +42,11 @@ class _Task:
 class RemoteRunner:
     """Keeps a round's tasks in flight together, and pays for none that the ledger already has."""
 
-    def __init__(self, courier: Courier, limits: Limits, ledger: Ledger, cap: Cap) -> None:
+    def __init__(
+        self, courier: Courier, limits: Limits, ledger: Ledger, cap: Cap, seed: int
+    ) -> None:
         self._courier, self._limits, self._ledger, self._cap = courier, limits, ledger, cap
-        self._steps = 0
+        self._seed, self._steps = seed, 0
 
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         if (wires := self._limits.wires) is not None and qubits > wires:
@@ -182,6 +184,10 @@ class RemoteRunner:
             return False
         if isinstance(reply, Done):
             counts = {bits: n if type(n) is int else float(n) for bits, n in reply.counts.items()}
+            if reply.expected:
+                counts = _drawn(
+                    counts, task.shots, np.random.default_rng([self._seed, task.number])
+                )
             self._ledger.write("counts", task.number, counts=counts)
             return True
         self._ledger.write("failed", task.number, reason=courier.redact(reply.reason))
@@ -202,3 +208,11 @@ class RemoteRunner:
             f"{service.PATIENCE.stuck:,g} s in which no job ended. The vendor was asked to cancel "
             "the jobs in flight"
         )
+
+
+def _drawn(expected: dict[str, Any], shots: int, rng: np.random.Generator) -> dict[str, Any]:
+    """Counts from their expectations. A reply that is short by more than rounding stays short."""
+    total = sum(expected.values())
+    drawn = shots if total > 0.99 * shots else round(total)
+    counts = rng.multinomial(drawn, np.array(list(expected.values())) / total)
+    return {bits: int(n) for bits, n in zip(expected, counts, strict=True) if n}

@@ -67,9 +67,11 @@ class Done:
     """How often each outcome came, as bit strings in the order of the measured wires.
 
     The counts may be fractions, as probabilities times shots are, and need not add up exactly.
+    If `expected`, they are a simulator's exact expectations, and the shots are still to be drawn.
     """
 
     counts: Mapping[str, float]
+    expected: bool = False
 
 
 @dataclass(frozen=True)

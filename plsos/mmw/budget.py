@@ -23,6 +23,14 @@ SPAN = 10.0
 """The last round's share of the spare shots, over the first's."""
 
 
+def count_settings(least: Ints, sizes: tuple[int, ...]) -> Ints:
+    """Each block's measurement settings: its size, padded to a power of two, if it has a circuit.
+
+    `least` is more than this on a device that takes no fewer than some number of shots a task.
+    """
+    return np.where(least > 0, [1 << (size - 1).bit_length() for size in sizes], 0)
+
+
 def check_budget(shots: int, settings: int) -> None:
     """Raise `InputError` unless the shortest plan can measure this many settings."""
     needed = FEWEST**2 * settings
@@ -36,7 +44,7 @@ def check_budget(shots: int, settings: int) -> None:
 def plan_rounds(shots: int, least: Ints, sizes: tuple[int, ...]) -> Ints:
     """Shots for each round, a row for each stage. They add up to `shots` exactly."""
     check_budget(shots, int(least.sum()))
-    settings = np.where(least > 0, 2 ** np.ceil(np.log2(sizes)), 0)
+    settings = count_settings(least, sizes)
     useful = int(np.maximum(least, SHOTS_PER_ENTRY * settings * np.square(sizes)).sum())
     stages = int(np.clip(np.sqrt(shots / useful), FEWEST, MOST_STAGES))
     rounds = int(np.clip(shots / useful / stages, FEWEST, MOST_ROUNDS))

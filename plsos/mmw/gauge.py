@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plsos.arrays import Floats
+from plsos.mmw.budget import count_settings
 from plsos.mmw.confidence import Confidence
 from plsos.mmw.oracle import Hamiltonian, Oracle
 from plsos.mmw.reading import OutOfReach
@@ -61,9 +62,11 @@ class Gauge:
         states: int,
     ) -> None:
         self.pencil, self.oracle = pencil, oracle
-        self.settings = oracle.least_shots(pencil)
+        least = oracle.least_shots(pencil)
+        self.settings = count_settings(least, pencil.sizes)
         self.left = shots if self.settings.any() else None
-        self.first = math.ceil(FIRST_BATCH * max(pencil.sizes) / epsilon**2)
+        smallest = int(np.max(least // self.settings.clip(1)))
+        self.first = max(math.ceil(FIRST_BATCH * max(pencil.sizes) / epsilon**2), smallest)
         self.confidence = Confidence.of(
             pencil, self.settings, failure / (states * MOST_BATCHES), oracle.acceptance(shots or 1)
         )

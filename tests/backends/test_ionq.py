@@ -96,13 +96,9 @@ def test_measured_frequencies_are_not_drawn_again(ionq_standin, options):
     assert (job.token, job.shots) == (TOKEN, 1000)
 
 
-def test_the_simulators_draw_is_seeded_and_survives_a_restart():
-    before = np.random.get_state()[1:3]  # noqa: NPY002
-    ionq, tape = connect(), circuit()
-    job = ionq.submit(tape, TOKEN)
-    assert ionq.poll(job, tape) == connect().poll(job, tape) == run(connect(), tape, "f" * 32)
-    assert ionq.poll(job, tape) != run(ionq, circuit())  # a second task of the same circuit
-    np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
+def test_the_ideal_simulator_leaves_the_draw_to_the_runner():
+    assert run(connect(), circuit()).expected
+    assert not run(connect("ionq.qpu", backend="forte-1"), circuit()).expected
 
 
 def test_a_jobs_fate_is_reported_with_its_reason(ionq_standin):
@@ -115,7 +111,7 @@ def test_a_jobs_fate_is_reported_with_its_reason(ionq_standin):
     assert ionq.poll(stuck, tape) == Pending("ready")
     ionq.cancel(stuck)
     assert ionq.poll(stuck, tape).cancelled
-    assert sum(ionq.poll(short, tape).counts.values()) == 500
+    assert sum(ionq.poll(short, tape).counts.values()) == pytest.approx(500)
 
 
 @pytest.mark.parametrize(

@@ -158,3 +158,11 @@ def test_without_a_list_of_jobs_a_lost_reply_stops_the_run(ionq_standin, solve):
     done = solve(QUADRATIC)
     assert (done.code, ionq_standin.submissions) == (3, 1) and "may have been created" in done.err
     assert solve(QUADRATIC).code == 0
+
+
+def test_the_seed_decides_the_simulators_draw(tmp_path):
+    def bound(seed, journal):
+        options = {"shots": 200, "max_cost": 0, "journal": tmp_path / journal}
+        return plsos.solve("x^4 - x", device="ionq-simulator", seed=seed, **options).lower_bound
+
+    assert bound(1, "first") == bound(1, "again") != bound(2, "other")

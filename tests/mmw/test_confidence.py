@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, sparse
 
 from plsos.backends import open_oracle
+from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.confidence import BIAS, Confidence
 from plsos.mmw.gauge import Gauge
 from plsos.quantum.measurement import estimate_density, setting_probabilities
@@ -57,3 +58,13 @@ def test_margins_hold_on_a_device_and_are_not_idle():
     looks = [next(gauge.looks(weights, np.full(3, 3.0))) for _ in range(100)]
     assert 0.1 < max(np.max(abs(look.means - means) / look.margins) for look in looks) <= 1
     assert all(0 < look.log_partition - np.log(np.trace(gibbs)) < 0.3 for look in looks)
+
+
+def test_a_devices_least_shots_are_not_taken_for_its_settings():
+    class Floored(ClassicalOracle):
+        def least_shots(self, pencil):
+            return np.array([4 * 5000])
+
+    pencil = Pencil((3,), sparse.csr_array(np.eye(3).reshape(-1, 1)))
+    gauge = Gauge(pencil, Floored(), 10**6, 0.2, 0.01, 10)
+    assert (gauge.confidence.settings.tolist(), gauge.first) == ([4], 5000)
