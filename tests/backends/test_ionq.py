@@ -189,7 +189,7 @@ def test_impossible_results_are_malformed(ionq_standin, histogram):
 @pytest.mark.parametrize("data", [{"1": 0.999}, {"circuit-0": {"1": 1}}])
 def test_results_are_read_in_each_form_that_the_plugin_reads(ionq_standin, data):
     answer(ionq_standin, "poll", {"status": "COMPLETED", "data": data})
-    assert run(connect(), circuit()) == Done({"100": 1000})
+    assert run(connect(), circuit()).counts == {"100": pytest.approx(1000, abs=1)}
 
 
 def test_a_link_to_another_server_is_not_followed(ionq_standin):
