@@ -72,7 +72,7 @@ def device_oracle(
         else:
             runner, name = _profile_runner(profile, limits, rng, probe=cap is None), profile.name
         if session is not None and (cap is not None or session.ledger.journal is not None):
-            runner = RecordedRunner(runner, rng, limits, session.ledger, cap, session.settings.seed)
+            runner = RecordedRunner(runner, rng, limits, session.ledger, cap)
 
     if session is None or cap is None:
         return DeviceOracle(runner, _encoding(encoding), amplify=amplify, limits=limits), name
