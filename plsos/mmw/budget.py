@@ -19,6 +19,9 @@ SHOTS_PER_ENTRY = 2
 """A round gives each setting this many shots for each entry of its block, if it can. With fewer,
 the noise has the norm of the state itself."""
 
+BY_EFFECT = 0.7
+"""The share of a round that follows the measured effects; the rest keeps every block in view."""
+
 SPAN = 10.0
 """The last round's share of the spare shots, over the first's."""
 
@@ -58,6 +61,25 @@ def forecast(pencil: Pencil, shots: int, least: Ints) -> Forecast:
     """What `plan_rounds` makes of this budget, and would make of another."""
     fewest = FEWEST**2 * int(least.sum())
     return Forecast(pencil, shots, fewest, lambda n: plan_rounds(n, least, pencil.sizes).size)
+
+
+def claims_by_size(least: Ints, sizes: tuple[int, ...]) -> Floats:
+    """Shares that give every block the same relative error, before anything is measured."""
+    claims = least * np.array(sizes, dtype=float)
+    return claims / claims.sum()
+
+
+def claims_by_effect(
+    least: Ints, sizes: tuple[int, ...], variances: Floats, norms: Floats
+) -> Floats:
+    """Neyman's allocation, from each block's variance per shot and the norm of its H.
+
+    Noise of variance σ² in a block costs the bound about σ²·N·‖H‖/β, and N more stands for its
+    cost to the next step. Within a block the split is even: each setting pairs every row once, so
+    their effects are nearly equal, and weighting them gained nothing measurable.
+    """
+    claims = np.sqrt(variances * sizes * (norms + sizes))
+    return BY_EFFECT * claims / claims.sum() + (1 - BY_EFFECT) * claims_by_size(least, sizes)
 
 
 def share_round(shots: int, least: Ints, claims: Floats) -> Ints:

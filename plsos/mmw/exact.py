@@ -6,7 +6,8 @@ The weights are w = β·y, for pseudo-moments y with y_0 = 1. Along the path w i
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,13 +22,13 @@ LAST_BETA = 1e9
 """Beyond this, rounding in H moves G by more than a stage gains."""
 
 SETTLED = 0.01
-"""A stage ends at a step this small: the first-order G is then positive to second order."""
+"""A stage ends at a step this small. At 0.3, the stages' errors fed on each other."""
 
 LONGEST_STEP = 3.0
 """The first trial of a line search changes no energy by more than this, as `Step.size` counts."""
 
-DAMPING = 0.01
-"""Levenberg–Marquardt damping per unit of violation, so that it fades as a stage converges."""
+TRUSTED_STEP = 0.1
+"""A stage's last step is not measured, so it is taken only if it is this small."""
 
 EASY_STEPS = 3
 """After a stage of this few steps β rises faster, and after twice as many, slower."""
@@ -38,28 +39,61 @@ MOST_STEPS = 50
 CEILING_ROOM = 20.0
 """Without shots a high ceiling costs nothing but digits."""
 
+ROUNDING, DRIFT_STEPS = 1e-13, 4
+"""The violation at which `most_mixed` stops, and the steps over which it takes the drift."""
+
+LOOSE = 0.1
+"""Where K is only multiplied by, each step cuts the violation by this factor, as does a stage."""
+
+
+@dataclass(frozen=True)
+class _Pace:
+    """How boldly to follow the path: exact steps allow long strides and little damping.
+
+    `damping` is Levenberg–Marquardt's, per unit of violation, so that it fades as a stage
+    converges. The inexact values are from scans on random quartics in 15 to 18 variables.
+    """
+
+    most_growth: float
+    damping: float
+
+
+DIRECT, INEXACT = _Pace(10.0, 0.01), _Pace(3.0, 0.3)
+
 
 def anneal_exactly(pencil: Pencil, target: Floats, oracle: Oracle) -> Iterator[Proposal]:
     """Propose after every stage, until β can rise no further."""
     metric = Metric(pencil)
-    weights = np.eye(1, pencil.count).ravel()
+    pace = DIRECT if metric.direct else INEXACT
+    # A G of norm 1 has eigenvalues near 1/√N. The path is shorter if they start near the prior's.
+    gain = 1.0 if metric.direct else np.sqrt(max(pencil.sizes))
+    target = gain * target
+    weights, earlier = np.eye(1, pencil.count).ravel(), np.zeros(pencil.count)
     reading = read(oracle, pencil, weights, None)
-    earlier = np.zeros(pencil.count)
-    growth, failures = 3.0, 0
+    growth, failures, enough = 3.0, 0, None if metric.direct else LOOSE
     while True:
         done = float(np.log(weights[0]) / np.log(LAST_BETA))
-        reading, step, steps = yield from _settle(metric, target, oracle, reading, done)
-        weights = reading.weights - step.z * min(1, SETTLED / max(step.size, 1e-300))
+        steps = 0
+        for state in _settle(metric, target, oracle, reading, enough):
+            (reading, step, settled), steps = state, steps + 1
+            if not settled:
+                yield Proposal(done)
+        weights = reading.weights - step.z * (step.size <= TRUSTED_STEP)
         slope = (weights - earlier) / (weights[0] - earlier[0])
-        yield Proposal(done, reading.gram + step.rise, slope)
-        failures += step.size > SETTLED
+        gram = reading.gram + step.rise
+        yield Proposal(done, gram / gain, slope)
+
+        failures += not settled
         if weights[0] >= LAST_BETA or failures > 1:
             return
+        if enough is not None:
+            gap = abs(target @ slope + pencil.traces(gram)[0])
+            enough = float(np.clip(gap, LOOSE * enough, enough))
         if steps <= EASY_STEPS:
-            growth = min(1.5 * growth, 10.0)
+            growth = min(1.5 * growth, pace.most_growth)
         elif steps > 2 * EASY_STEPS:
             growth = max(growth**0.7, 2.0)
-        earlier = weights
+        earlier, growth = weights, max(growth, 1.1)
         for _ in range(8):
             weights = earlier + slope * earlier[0] * (growth - 1)
             trial = _read_near(oracle, pencil, reading, weights)
@@ -71,23 +105,38 @@ def anneal_exactly(pencil: Pencil, target: Floats, oracle: Oracle) -> Iterator[P
         reading = trial
 
 
+def most_mixed(pencil: Pencil, target: Floats, oracle: Oracle) -> tuple[Floats, Floats]:
+    """The feasible G of greatest entropy, at β = 0, and how far H moved in the last steps to it.
+
+    If every feasible G is singular there is no minimiser, and H drifts upward along the kernel.
+    """
+    start = read(oracle, pencil, np.zeros(pencil.count), None)
+    path = []
+    for reading, _, _ in _settle(Metric(pencil), target, oracle, start, None):
+        path.append(reading.weights)
+        if np.abs(target - pencil.traces(reading.gram))[1:].max(initial=0) < ROUNDING:
+            break
+    return reading.gram, pencil.combine(path[-1] - path[-min(len(path), DRIFT_STEPS + 1)])
+
+
 def _settle(
-    metric: Metric, target: Floats, oracle: Oracle, reading: Reading, done: float
-) -> Generator[Proposal, None, tuple[Reading, Step, int]]:
-    """Minimise F at one β. Returns the last reading, the step from it, and the steps taken."""
-    pencil = metric.pencil
-    for steps in range(1, MOST_STEPS + 1):
+    metric: Metric, target: Floats, oracle: Oracle, reading: Reading, enough: float | None
+) -> Iterator[tuple[Reading, Step, bool]]:
+    """Minimise F at one β: until the step is small, or else the violation is under `enough`.
+
+    Yields each reading, the step from it, and whether that has settled.
+    """
+    pencil, pace = metric.pencil, DIRECT if enough is None else INEXACT
+    for _ in range(MOST_STEPS):
         violation = target - pencil.traces(reading.gram)
         norm = float(np.linalg.norm(violation[1:]))
-        step = natural_step(metric, reading, violation, DAMPING * min(norm, 1.0))
-        if step.size <= SETTLED or steps == MOST_STEPS:
-            break
-        better = _line_search(pencil, target, oracle, reading, step)
-        if better is None:
-            break
+        tolerance = LOOSE if enough is None else np.clip(enough / max(2 * norm, 1e-300), LOOSE, 0.5)
+        step = natural_step(metric, reading, violation, pace.damping * min(norm, 1), 0, tolerance)
+        settled = step.size <= SETTLED if enough is None else norm <= enough
+        yield reading, step, settled
+        if settled or (better := _line_search(pencil, target, oracle, reading, step)) is None:
+            return
         reading = better
-        yield Proposal(done)
-    return reading, step, steps
 
 
 def _line_search(
@@ -98,7 +147,7 @@ def _line_search(
     The slope is used because F's own value is lost to rounding at high β.
     """
     fall = step.z @ (target - pencil.traces(reading.gram))
-    length = min(1.0, LONGEST_STEP / step.size)
+    length = LONGEST_STEP / max(step.size, LONGEST_STEP)
     for _ in range(10):
         trial = _read_near(oracle, pencil, reading, reading.weights - length * step.z)
         rise = -step.z @ (target - pencil.traces(trial.gram))

@@ -12,23 +12,27 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, cg, splu
+from scipy.sparse.linalg import LinearOperator, cg
 
 from plsos.arrays import Floats, Ints
+from plsos.mmw.entrywise import Entrywise
+from plsos.mmw.formed import Formed
 from plsos.relaxation.pencil import Pencil, flatten
 
 DIRECT_WORK = 2e9
 """Form K if that takes fewer multiplications than this, about 50 ms; else use products with it."""
 
-DENSE_COLUMNS = 1200
-"""Above this size a K that could be formed is made of many small blocks, and is kept sparse."""
+TRIFLING_WORK = 1e7
+"""Below this, forming K is quicker than any other way."""
 
-RIDGE = 1e-14
-"""Added to the unit diagonal of K, so that rounding cannot make it indefinite."""
+SINGLE_PRECISION = 1e-2
+"""The tightest tolerance that conjugate gradients reach reliably in 32-bit floats."""
 
 MOST_PRODUCTS = 400
 """Conjugate gradients stop here; an unfinished solve is still a descent direction."""
+
+REFINED, MOST_REFINEMENTS = 1e-9, 20
+"""The tolerance and the most products with which an entrywise solve is refined."""
 
 
 def logarithmic_mean(energies: Floats) -> Floats:
@@ -39,68 +43,31 @@ def logarithmic_mean(energies: Floats) -> Floats:
 
 
 class Metric:
-    """Solves Kz = r for the matrices of one pencil, leaving the weights in `fixed` alone."""
+    """Solves Kz = r for the matrices of one pencil, leaving the weights in `fixed` alone.
+
+    It is `direct` if it solves to about rounding error whatever the tolerance.
+    """
 
     def __init__(self, pencil: Pencil, fixed: Ints | None = None) -> None:
         self.pencil = pencil
         self.free = np.setdiff1d(np.arange(pencil.count), [0] if fixed is None else fixed)
-        self._moving = Pencil(pencil.sizes, pencil.matrix[:, self.free])
-        block = pencil.spread(np.arange(len(pencil.sizes)))
-        self._entries = self._moving.matrix.tocoo()
-        self._used = sparse.csr_array(
-            (np.ones(self._entries.nnz), (block[self._entries.row], self._entries.col)),
-            shape=(len(pencil.sizes), len(self.free)),
-        )
-        widths = np.diff(self._used.indptr).astype(float)
-        work = sum(
-            count * (size * widths[first : first + count].max()) ** 2
-            for first, count, size in pencil.runs
-        )
-        self.direct = work <= DIRECT_WORK
+        self.moving = Pencil(pencil.sizes, pencil.matrix[:, self.free])
+        formed = Formed(self.moving)
+        entrywise = Entrywise.of(self.moving) if formed.work > TRIFLING_WORK else None
+        self.solver = entrywise or (formed if formed.work <= DIRECT_WORK else None)
+        self.direct = self.solver is not None
 
     def at(self, vectors: list[Floats], means: list[Floats]) -> Tangent:
         """The metric at one G, given U and Γ for each run of blocks."""
         return Tangent(self, vectors, means)
 
-    def form(self, vectors: list[Floats], means: list[Floats]) -> Floats | sparse.csc_array:
-        """K itself."""
-        size = len(self.free)
-        parts = zip(self._dense, vectors, means, strict=True)
-        values = np.concatenate([run.metric(u, mean).ravel() for run, u, mean in parts])
-        if size > DENSE_COLUMNS:
-            return sparse.csc_array((values, np.divmod(self._cells, size)), shape=(size, size))
-        return np.bincount(self._cells, values, size * size).reshape(size, size)
-
-    def diagonal(self, vectors: list[Floats], means: list[Floats]) -> Floats:
-        """Roughly the diagonal of K, at the cost of one product with it."""
-        pairs = zip(vectors, means, strict=True)
-        per_entry = flatten([u**2 @ mean @ (u**2).mT for u, mean in pairs])
-        entries = self._entries
-        weights = entries.data**2 * per_entry[entries.row]
-        return np.bincount(entries.col, weights, len(self.free)).astype(float)
+    @cached_property
+    def single(self) -> Pencil:
+        return Pencil(self.pencil.sizes, self.moving.matrix.astype(np.float32))
 
     @cached_property
-    def _dense(self) -> list[_DenseRun]:
-        offsets, runs = self.pencil.offsets, []
-        for first, count, size in self.pencil.runs:
-            used = self._used[first : first + count].tocoo()
-            slot = np.arange(used.nnz) - np.searchsorted(used.row, used.row)
-            columns = np.zeros((count, slot.max(initial=0) + 1), dtype=np.int64)
-            columns[used.row, slot] = used.col
-            entries = self._moving.matrix[offsets[first] : offsets[first + count]].tocoo()
-            block, cell = np.divmod(entries.row.astype(np.int64), size * size)
-            keys = used.row.astype(np.int64) * len(self.free) + used.col
-            where = np.searchsorted(keys, block * len(self.free) + entries.col)
-            matrices = np.zeros((*columns.shape, size * size))
-            matrices[block, slot[where], cell] = entries.data
-            runs.append(_DenseRun(columns, matrices.reshape(*columns.shape, size, size)))
-        return runs
-
-    @cached_property
-    def _cells(self) -> Ints:
-        """Where each value of `_DenseRun.metric` lies in K, flat."""
-        cells = [r.columns[:, :, None] * len(self.free) + r.columns[:, None] for r in self._dense]
-        return np.concatenate([part.ravel() for part in cells])
+    def squared(self) -> Pencil:
+        return Pencil(self.pencil.sizes, self.moving.matrix.power(2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,12 +79,16 @@ class Tangent:
     means: list[Floats]
 
     def solve(self, residual: Floats, tolerance: float = 1e-3) -> Floats:
-        """z with Kz = residual: to rounding error if K is formed, else to a relative tolerance."""
-        z, free = np.zeros(len(residual)), self.metric.free
-        if len(free) and self.metric.direct:
+        """z with Kz = residual, to this relative tolerance or better."""
+        z, free, solver = np.zeros(len(residual)), self.metric.free, self.metric.solver
+        if not residual[free].any():
+            return z
+        if isinstance(solver, Formed):
             z[free] = self._inverse(residual[free])
-        elif len(free):
-            z[free] = self._iterate(residual[free], tolerance)
+        elif solver is None:
+            z[free] = self._iterate(residual[free], tolerance, MOST_PRODUCTS)
+        else:
+            z[free] = self._iterate(residual[free], REFINED, MOST_REFINEMENTS)
         return z
 
     def rotate(self, z: Floats) -> list[Floats]:
@@ -138,51 +109,26 @@ class Tangent:
 
     @cached_property
     def _inverse(self) -> Callable[[Floats], Floats]:
-        k = self.metric.form(self.vectors, self.means)
-        scale = 1 / np.sqrt(np.maximum(k.diagonal(), 1e-300))
-        if not isinstance(k, np.ndarray):
-            unit = sparse.diags_array(scale)
-            k = sparse.csc_array(unit @ k @ unit + RIDGE * sparse.eye_array(len(scale)))
-            factors = splu(k, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-            return lambda residual: scale * factors.solve(scale * residual)
-        k *= scale
-        k *= scale[:, None]
-        for ridge in RIDGE * 100.0 ** np.arange(8):
-            np.fill_diagonal(k, 1 + ridge)
-            factor, failed = linalg.lapack.dpotrf(k)
-            if not failed:
-                break
-        return lambda residual: scale * linalg.lapack.dpotrs(factor, scale * residual)[0]
+        """K⁻¹, or failing that roughly the inverse of its diagonal."""
+        if self.metric.solver is not None:
+            return self.metric.solver.inverse(self.vectors, self.means)
+        pairs = zip(self.vectors, self.means, strict=True)
+        per_entry = flatten([u**2 @ mean @ (u**2).mT for u, mean in pairs])
+        diagonal = np.maximum(self.metric.squared.traces(per_entry), 1e-30)
+        return lambda residual: residual / diagonal
 
-    def _iterate(self, residual: Floats, tolerance: float) -> Floats:
-        pencil, free = self.metric.pencil, self.metric.free
+    def _iterate(self, residual: Floats, tolerance: float, most: int) -> Floats:
+        """Conjugate gradients, in single precision if the tolerance is loose: twice as fast."""
+        pencil = self.metric.single if tolerance >= SINGLE_PRECISION else self.metric.moving
+        kind = pencil.matrix.dtype
+        pairs = zip(self.vectors, self.means, strict=True)
+        # Subnormal floats are slow, and a Γ so small is lost to rounding anyway.
+        factors = [(u.astype(kind), np.maximum(mean, 1e-25).astype(kind)) for u, mean in pairs]
 
-        def product(moving: Floats) -> Floats:
-            z = np.zeros(pencil.count)
-            z[free] = moving
-            return pencil.traces(self.response(z))[free]
+        def product(z: Floats) -> Floats:
+            parts = zip(factors, pencil.stacks(pencil.combine(z.astype(kind))), strict=True)
+            return pencil.traces(flatten([u @ (m * (u.mT @ b @ u)) @ u.mT for (u, m), b in parts]))
 
-        diagonal = self.metric.diagonal(self.vectors, self.means)
-        return cg(
-            LinearOperator((len(free), len(free)), product, dtype=float),
-            residual,
-            rtol=tolerance,
-            maxiter=MOST_PRODUCTS,
-            M=sparse.diags_array(1 / np.maximum(diagonal, 1e-300)),
-        )[0]
-
-
-@dataclass(frozen=True, eq=False)
-class _DenseRun:
-    """For each block of a run, the matrices that touch it and their numbers, padded with zeros."""
-
-    columns: Ints
-    matrices: Floats
-
-    def metric(self, vectors: Floats, means: Floats) -> Floats:
-        count, width, size, _ = self.matrices.shape
-        half = (self.matrices.reshape(count, -1, size) @ vectors).reshape(self.matrices.shape)
-        i, j = np.triu_indices(size)
-        turned = (vectors.mT[:, None] @ half).reshape(count, width, -1).take(i * size + j, axis=2)
-        turned *= np.sqrt(means[:, i, j] * np.where(i == j, 1, 2))[:, None, :]
-        return turned @ turned.mT
+        shape, norm = (len(residual), len(residual)), np.linalg.norm(residual)
+        k, inverse = (LinearOperator(shape, f, dtype=float) for f in (product, self._inverse))
+        return norm * cg(k, residual / norm, rtol=tolerance, maxiter=most, M=inverse)[0]

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plsos.arrays import Floats, Ints
-from plsos.mmw.budget import forecast, plan_rounds, share_round
+from plsos.mmw.budget import claims_by_effect, claims_by_size, forecast, plan_rounds, share_round
 from plsos.mmw.metric import Metric
 from plsos.mmw.oracle import Oracle, announce
 from plsos.mmw.reading import OutOfReach, Reading, ceilings_at, read
@@ -70,7 +70,7 @@ def anneal_sampled(
     least = oracle.least_shots(pencil)
     plan = plan_rounds(shots, least, pencil.sizes)
     announce(oracle, forecast(pencil, shots, least))
-    claims = least * np.array(pencil.sizes, dtype=float)
+    claims = claims_by_size(least, pencil.sizes)
     whitenings = len(plan) // 2 if oracle.any_basis else 0
     metric, spent = Metric(pencil), 0
     basis, reading = None, None
@@ -82,6 +82,8 @@ def anneal_sampled(
             allowance = share_round(int(budget), least, claims)
             reading = _measure(oracle, pencil, weights, basis, reading, allowance)
             spent += int(budget)
+            norms = _norms(pencil, basis, reading.weights)
+            claims = claims_by_effect(least, pencil.sizes, reading.errors**2 * allowance, norms)
             noise = float(reading.errors.max())
             violation = target - pencil.traces(reading.gram)
             step = natural_step(metric, reading, violation, noise, -np.log(NEGLIGIBLE * noise))
@@ -98,10 +100,10 @@ def anneal_sampled(
         assert reading is not None
         if stage < whitenings:
             basis, reading = _whiten(pencil, basis or Basis.standard(pencil), mean), None
-            weights = moments * WHITENED_NORM / _norm(pencil, basis, moments)
+            weights = moments * WHITENED_NORM / _norms(pencil, basis, moments).max()
         elif stages_left := len(plan) - 1 - stage:
             last_error = noise * np.sqrt(budget / plan[-1].sum())
-            rise = LAST_NORM / last_error / _norm(pencil, basis, weights)
+            rise = LAST_NORM / last_error / _norms(pencil, basis, weights).max()
             growth = np.clip(rise ** (1 / stages_left), *GROWTH)
             earlier = mean.weights
             weights = earlier + moments * earlier[0] * (growth - 1) * length
@@ -147,8 +149,8 @@ def _whiten(pencil: Pencil, basis: Basis, mean: _Mean) -> Basis:
     return Basis(basis.columns(roots))
 
 
-def _norm(pencil: Pencil, basis: Basis | None, weights: Floats) -> float:
-    """The largest Frobenius norm among the blocks of H."""
+def _norms(pencil: Pencil, basis: Basis | None, weights: Floats) -> Floats:
+    """The Frobenius norm of each block of H."""
     stacks = pencil.stacks(pencil.combine(weights))
     stacks = stacks if basis is None else basis.dual(stacks)
-    return max(float(np.linalg.norm(stack, axis=(1, 2)).max()) for stack in stacks)
+    return np.concatenate([np.linalg.norm(stack, axis=(1, 2)) for stack in stacks])

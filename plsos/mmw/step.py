@@ -52,7 +52,12 @@ class Step:
 
 
 def natural_step(
-    metric: Metric, reading: Reading, violation: Floats, damping: float, ground: float = 0.0
+    metric: Metric,
+    reading: Reading,
+    violation: Floats,
+    damping: float,
+    ground: float = 0.0,
+    tolerance: float = 1e-3,
 ) -> Step:
     """Solve Kz = violation, with `damping` times the squared strain added to the metric.
 
@@ -65,6 +70,6 @@ def natural_step(
         for energies, soft in zip(reading.energies, softness, strict=True)
     ]
     tangent = metric.at(reading.vectors, means)
-    z = tangent.solve(violation)
+    z = tangent.solve(violation, tolerance)
     strain = [t * np.sqrt(soft) for t, soft in zip(tangent.rotate(z), softness, strict=True)]
     return Step(z, tangent.response(z), strain)

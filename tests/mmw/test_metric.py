@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.linalg import expm
 
 from plsos import Problem
+from plsos.mmw import formed
 from plsos.mmw import metric as metric_module
 from plsos.mmw.classical import ClassicalOracle
+from plsos.mmw.entrywise import Entrywise
 from plsos.mmw.metric import Metric, logarithmic_mean
 from plsos.mmw.reading import read
 from plsos.mmw.step import natural_step
@@ -42,7 +43,7 @@ def tangent(fixed=None):
 @pytest.fixture(params=["dense", "sparse", "conjugate gradients"])
 def path(request, monkeypatch):
     if request.param == "sparse":
-        monkeypatch.setattr(metric_module, "DENSE_COLUMNS", 0)
+        monkeypatch.setattr(formed, "DENSE_COLUMNS", 0)
     if request.param == "conjugate gradients":
         monkeypatch.setattr(metric_module, "DIRECT_WORK", 0)
     return request.param
@@ -68,9 +69,27 @@ def test_the_response_is_the_derivative_of_expm():
 
 def test_the_formed_metric_is_the_hessian(path):
     at = tangent()
-    k = at.metric.form(at.vectors, at.means)
-    assert sparse.issparse(k) == (path == "sparse")
-    np.testing.assert_allclose(sparse.csr_array(k).toarray(), hessian()[1:, 1:], atol=1e-7)
+    inverse = formed.Formed(at.metric.moving).inverse(at.vectors, at.means)
+    product = np.array([inverse(column) for column in hessian()[1:, 1:]])
+    np.testing.assert_allclose(product, np.eye(PENCIL.count - 1), atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "constraints", [["x >= 0", "x + y + z == 1", "w^2 <= y", "z >= w"], ["x^2 == 1", "y^2 == 1"]]
+)
+def test_the_entrywise_inverse_is_the_formed_one(constraints):
+    problem = Problem("(x + y + z + w - 1)^2 + x^2 + y^2 + z^2 + 2*w^2 + x*z", constraints)
+    pencil = relaxed(problem, 1, split=False).pencil
+    rng = np.random.default_rng(2)
+    state = read(ClassicalOracle(), pencil, rng.normal(size=pencil.count), None)
+    means, moving = [*map(logarithmic_mean, state.energies)], Metric(pencil).moving
+    residual = rng.normal(size=moving.count)
+    np.testing.assert_allclose(
+        Entrywise.of(moving).inverse(state.vectors, means)(residual),
+        formed.Formed(moving).inverse(state.vectors, means)(residual),
+        rtol=1e-6,
+    )
+    assert Entrywise.of(Metric(PENCIL).moving) is None
 
 
 @pytest.mark.parametrize("fixed", [[0], [0, 2, 7]])
