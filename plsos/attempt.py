@@ -20,10 +20,13 @@ from plsos.mmw.reading import OutOfReach
 from plsos.mmw.step import Proposal
 from plsos.relaxation.frame import Frame
 from plsos.relaxation.lasserre import Relaxation
-from plsos.search.atoms import extract_atoms
+from plsos.search.suggest import suggested_points
 
 SMALL = 10_000
 """With fewer Gram entries than this, a stage or an exact proof takes a few milliseconds."""
+
+EXTRACTION_STRIDE = 0.1
+"""Points are sought in the moments at most once in this share of a run, and again at its end."""
 
 CAUTIONS = (1.0, 1e2, 1e4, 1e6)
 """The margins to try in turn, as multiples of the least, when rounding spoils a draft."""
@@ -33,6 +36,7 @@ class Ending(Enum):
     """Why an attempt stopped."""
 
     CLOSED = auto()
+    SOLVED = auto()
     FINISHED = auto()
     OUT_OF_REACH = auto()
     OUT_OF_RANGE = auto()
@@ -52,34 +56,28 @@ class Attempt:
         self._refute = refute
         self._drafter = Drafter(relaxation)
         self._small = relaxation.pencil.offsets[-1] < SMALL
-        self._best = -math.inf
+        self._best, self._estimate, self._extracted = -math.inf, math.nan, 0.0
         self._unproved: Draft | None = None
         self.moments: Floats | None = None
 
     def run(self, proposals: Iterator[Proposal], thrift: float = 1.0) -> Ending:
         """Go on until the bracket is within `thrift` times the tolerance, or the method ends."""
-        bracket, ending, explored = self._bracket, Ending.FINISHED, 0.0
+        bracket, ending = self._bracket, Ending.FINISHED
         try:
             for proposal in proposals:
                 if proposal.gram is not None:
                     self._consider(
                         self._drafter.draft(proposal.gram, proposal.errors, proposal.basis)
                     )
-                if proposal.moments is not None:
-                    self.moments = proposal.moments
-                    if not self._refute:
-                        value = self._relaxation.bound(
-                            float(self._relaxation.target @ self.moments)
-                        )
-                        bracket.estimate = value if math.isfinite(value) else None
-                    if proposal.done >= explored + 0.2:
-                        explored = proposal.done
-                        self._extract()
-                if self._small or self._would_close(thrift):
+                solved = proposal.moments is not None and self._follow(proposal, thrift)
+                if self._small or solved or self._would_close(thrift):
                     self._prove()
                 bracket.report(proposal.done)
-                if bracket.infeasible or (self._would_close(thrift) and self._unproved is None):
+                if bracket.infeasible or self._would_close(thrift):
                     ending = Ending.CLOSED
+                    break
+                if solved and self._near_estimate(thrift):
+                    ending = Ending.SOLVED
                     break
                 if bracket.out_of_time():
                     return Ending.OUT_OF_TIME
@@ -89,6 +87,33 @@ class Attempt:
             self._prove()
         self._extract()
         return ending
+
+    def _follow(self, proposal: Proposal, thrift: float) -> bool:
+        """Take in the moments. True once they show, without noise, that the order is too low."""
+        assert proposal.moments is not None
+        bracket, earlier, self.moments = self._bracket, self._estimate, proposal.moments
+        self._estimate = self._relaxation.bound(float(self._relaxation.target @ self.moments))
+        if not self._refute:
+            bracket.estimate = self._estimate if math.isfinite(self._estimate) else None
+        drift, upper = abs(self._estimate - earlier), bracket.upper
+        # Moments that have come to rest under the best point may lead to a better one.
+        promising = upper is None or upper - self._estimate > 4 * drift + self._goal(upper, thrift)
+        if promising and proposal.done >= self._extracted + EXTRACTION_STRIDE:
+            self._extracted = proposal.done
+            self._extract()
+        if self._refute or proposal.errors is not None or not promising:
+            return False
+        return drift <= self._goal(self._estimate, thrift) and self._near_estimate(thrift)
+
+    def _near_estimate(self, thrift: float) -> bool:
+        gap = self._estimate - self._relaxation.bound(self._drafted)
+        return abs(gap) <= self._goal(self._estimate, thrift) / 2
+
+    def _goal(self, value: float, thrift: float) -> float:
+        """The gap to aim for. An absolute tolerance means little for an objective that is tiny."""
+        settings = self._bracket.settings
+        atol = settings.atol * min(1.0, float(self._relaxation.unit))
+        return max(settings.tol * abs(value), atol) * (thrift if self._small else 1.0)
 
     def _consider(self, draft: Draft | None) -> None:
         if draft is not None and draft.value > self._drafted:
@@ -103,13 +128,8 @@ class Attempt:
         upper = self._bracket.upper
         if self._refute:
             return upper is not None or self._drafted > 0
-        if upper is None:
-            return False
-        settings = self._bracket.settings
-        # An absolute tolerance means little for an objective that is itself tiny.
-        atol = settings.atol * min(1.0, float(self._relaxation.unit))
-        goal = max(settings.tol * abs(upper), atol) * (thrift if self._small else 1.0)
-        return upper - self._relaxation.bound(self._drafted) <= goal
+        lower = self._relaxation.bound(self._drafted)
+        return upper is not None and upper - lower <= self._goal(upper, thrift)
 
     def _prove(self) -> None:
         first = self._unproved
@@ -134,10 +154,6 @@ class Attempt:
         relaxation, bracket = self._relaxation, self._bracket
         if self.moments is None or bracket.infeasible or not np.isfinite(self.moments).all():
             return
-        matrices = relaxation.pencil.blocks(relaxation.pencil.combine(self.moments))
-        for block, matrix in zip(relaxation.blocks, matrices, strict=True):
-            if block.has_constant and block.monomials and len(matrix) > 1:
-                names = relaxation.problem.variables
-                for atom in extract_atoms(matrix, block.monomials, names, bracket.rng):
-                    if not bracket.out_of_time():
-                        bracket.search.polish(self._frame.invert(atom))
+        for point in suggested_points(relaxation, self.moments, bracket.rng):
+            if not bracket.out_of_time():
+                bracket.search.polish(self._frame.invert(point))

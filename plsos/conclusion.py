@@ -97,4 +97,6 @@ def _why_open(bracket: Bracket, ending: Ending, order: int) -> str:
     higher = f"--order {order + 1}" if bracket.problem.constraints else "bounds on the variables"
     if bracket.tally.shots:
         return f"{opening} More --shots narrow it; if they stop helping, try {higher}."
-    return f"{opening} The relaxation may not be tight; try {higher}."
+    if ending is Ending.SOLVED:
+        return f"{opening} The relaxation is solved, but not tight; try {higher}."
+    return f"{opening} Rounding may limit it, or the relaxation may not be tight; try {higher}."

@@ -5,51 +5,37 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from plsos.attempt import Attempt, Ending
+from plsos.annealing import Annealing
 from plsos.backends import open_oracle
 from plsos.backends.fingerprint import fingerprint
 from plsos.backends.session import Session
 from plsos.bracket import Bracket
-from plsos.certificate.claims import of_contradiction
-from plsos.conclusion import conclude
-from plsos.errors import DeviceError
-from plsos.mmw.budget import check_budget
-from plsos.mmw.exact import anneal_exactly
-from plsos.mmw.oracle import Oracle
-from plsos.mmw.sampled import anneal_sampled
+from plsos.errors import InputError
 from plsos.paper.method import solve_by_paper
 from plsos.paper.options import check_options
 from plsos.problem.files import load_problem, problem_to_dict
-from plsos.problem.problem import Problem
-from plsos.relaxation.facial import NoCertificate
-from plsos.relaxation.frame import reframe
-from plsos.relaxation.ideal import Ideal
-from plsos.relaxation.lasserre import Relaxation, relax
+from plsos.relaxation.layout import Layout
 from plsos.relaxation.orthant import orthant_bounds
 from plsos.relaxation.size import check_order, largest_block, lowest_order
 from plsos.result import Progress, Result
-from plsos.search.unbounded import escape_curve
 from plsos.settings import DEFAULT_SHOTS, Settings, whole
 
 THREADED_SIZE = 300
 """On smaller matrices, BLAS threads cost more than they save."""
-
-FREE_THRIFT = 0.01
-"""Where stages need no circuits they cost little, so aim this far inside the tolerance."""
 
 
 def solve(
     problem: Any,
     *,
     subject_to: Any = (),
-    order: int | None = None,
+    order: int | str | None = None,
+    sparse: bool = False,
     device: Any = "lightning",
     shots: float | None = DEFAULT_SHOTS,
     analytic: bool = False,
@@ -74,7 +60,9 @@ def solve(
     Args:
         problem: an expression, the path of a problem file, or a `Problem`.
         subject_to: more constraints, such as `["x^2 + y^2 <= 1"]`.
-        order: the relaxation's order; by default the lowest that is valid.
+        order: the relaxation's order; by default the lowest that is valid. "auto" raises it
+            until the gap closes, or until the time, shots or memory run out.
+        sparse: split the relaxation into cliques of variables, which may weaken the bound.
         device: a profile's name or path, a PennyLane device, or "classical" for no circuits.
         shots: the total budget, discarded shots included. It is never exceeded.
         analytic: use exact probabilities instead of shots, as `shots=None` does.
@@ -103,15 +91,22 @@ def solve(
     settings = Settings.checked(shots, analytic, seed, tol, atol, time_limit)
     paper = check_options(method, form, epsilon, known_lower, failure_probability)
     problem = load_problem(problem, subject_to)
-    order = lowest_order(problem) if order is None else whole("order", order, 0)
+    rising = isinstance(order, str) and order == "auto"
+    if paper is not None and (rising or sparse):
+        raise InputError(
+            "--order auto and --sparse belong to the default method, not --method paper"
+        )
+    order = lowest_order(problem) if order is None or rising else whole("order", order, 0)
     check_order(problem, order)
     orthant = orthant_bounds(problem) if form == "simplex" and paper is None else None
-    size = largest_block(problem, order)
+    layout_at = partial(Layout.of, problem, sparse=sparse, orthant=orthant)
+    size = largest_block(problem, Layout.whole(problem, order) if paper else layout_at(order))
 
     def run() -> dict[str, Any]:
         return {
             "problem": fingerprint(problem_to_dict(problem)),
-            "order": order,
+            "order": "auto" if rising else order,
+            **({"sparse": True} if sparse else {}),
             "encoding": encoding,
             "amplify": bool(amplify),
             "method": method,
@@ -132,71 +127,7 @@ def solve(
         oracle.admit(size)
 
         bracket = Bracket(problem, session.settings, oracle.tally, search_rng, progress, started)
-        threads = 1 if size < THREADED_SIZE else None
-        if paper is not None:
-            with threadpool_limits(threads, user_api="blas"):
+        with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
+            if paper is not None:
                 return solve_by_paper(bracket, order, oracle, paper, name)
-        escape, ending = None, Ending.NO_CERTIFICATE
-        try:
-            with threadpool_limits(threads, user_api="blas"), bracket.deadline():
-                bracket.search.explore(bracket.out_of_time)
-                bracket.report(0.0)
-                escape = escape_curve(bracket.minimisation, bracket.search, search_rng)
-                if escape is None:
-                    ending = _bound(bracket, order, oracle, orthant)
-        except KeyboardInterrupt:
-            ending = Ending.OUT_OF_TIME if bracket.out_of_time() else Ending.INTERRUPTED
-        except OverflowError:
-            ending = Ending.OUT_OF_RANGE
-        except DeviceError as error:
-            error.result = conclude(bracket, Ending.DEVICE_FAILED, escape, order, name)
-            raise
-        return conclude(bracket, ending, escape, order, name)
-
-
-def _bound(bracket: Bracket, order: int, oracle: Oracle, orthant: dict[str, int] | None) -> Ending:
-    """Bound the objective; but first, if no feasible point is known, try to prove there is none."""
-    search = bracket.search
-    points = bracket.best_points()
-    frame, framed = reframe(bracket.minimisation, search.lower, search.upper, points)
-    ideal = Ideal(framed, 2 * order)
-    if ideal.inconsistent:
-        bracket.accept(replace(of_contradiction(ideal), change=frame.change))
-        return Ending.CLOSED
-
-    def relaxed(problem: Problem) -> Relaxation | None:
-        with suppress(NoCertificate):
-            return relax(problem, order, ideal, orthant)
-        return None
-
-    def settings_of(relaxation: Relaxation | None) -> int:
-        return 0 if relaxation is None else int(oracle.least_shots(relaxation.pencil).sum())
-
-    def attempt(relaxation: Relaxation | None, share: float, refute: bool) -> Ending:
-        if relaxation is None:
-            return Ending.NO_CERTIFICATE
-        if bracket.out_of_time():
-            return Ending.OUT_OF_TIME
-        pencil, target, circuits = relaxation.pencil, relaxation.target, settings_of(relaxation)
-        if shots is not None and circuits:
-            budget = round((shots - oracle.tally.shots) * share)
-            proposals = anneal_sampled(pencil, target, oracle, budget)
-        else:
-            proposals = anneal_exactly(pencil, target, oracle)
-        thrift = 1.0 if circuits else FREE_THRIFT
-        # Overflow spoils one trial step or draft, which is dropped, or else it ends the attempt.
-        try:
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                return Attempt(bracket, frame, relaxation, refute=refute).run(proposals, thrift)
-        except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
-            return Ending.OUT_OF_RANGE
-
-    if bracket.out_of_time():
-        return Ending.OUT_OF_TIME
-    shots, main = bracket.settings.shots, relaxed(framed)
-    zero = None if points else relaxed(Problem(0, framed.constraints, variables=framed.variables))
-    settings = settings_of(zero) + settings_of(main)
-    if shots is not None:
-        check_budget(shots, settings)
-    ending = attempt(zero, settings_of(zero) / max(settings, 1), refute=True)
-    return ending if bracket.infeasible else attempt(main, 1, refute=False)
+            return Annealing(bracket, oracle, order).solve(layout_at, rising, name)

@@ -121,7 +121,8 @@ def test_a_drawn_seed_is_reported_and_repeats_the_run():
 
 
 def sum_of_powers(count, power):
-    return " + ".join(f"x{i}^{power}" for i in range(count))
+    """With products that chain the variables together, so that it cannot be split."""
+    return " + ".join(f"x{i}^{power} + x{i}*x{(i + 1) % count} + x{i}" for i in range(count))
 
 
 @pytest.mark.parametrize(

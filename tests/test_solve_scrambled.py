@@ -47,7 +47,7 @@ def all_rejected(counts, accepted, rng):
     return all_zeros(counts, accepted, rng)[::-1]
 
 
-class Scrambler(qml.devices.Device):
+class Scrambler(qml.devices.DefaultQubit):
     """Runs each circuit on Lightning, and passes its counts through `scramble`."""
 
     def __init__(self, scramble, seed):

@@ -56,6 +56,7 @@ class Drafter:
         direct[0] = False
         self._spread = sparse.csr_array(pencil.matrix.multiply(alone[:, None]).multiply(direct))
         self._counts = np.where(direct, self._spread.power(2).sum(axis=0), np.inf)
+        self._anchors: list[tuple[Draft, float]] = []
 
     def draft(
         self,
@@ -68,11 +69,36 @@ class Drafter:
         if not np.isfinite(gram).all():
             return None
         margin = caution * MARGIN * max(self._pencil.sizes) * max(np.abs(gram).max(), 1e-3)
-        drafts = [self._complete(self._repair(gram, margin), margin)]
-        if drafts[0] is None or self._metric.direct:
+        repaired = self._repair(gram, margin)
+        drafts = [self._complete(repaired, margin)]
+        if self._metric.direct or errors is not None or not (drafts[0] or self._anchors):
             basis = basis or Basis.standard(self._pencil)
             drafts.append(self._moved_inward(gram, errors, basis, margin))
+        elif self._anchors:
+            drafts.append(self._mixed(repaired, margin))
+        if not self._metric.direct and drafts[0] is not None:
+            self._anchors.append((drafts[0], self._depth(drafts[0].gram)))
         return max(filter(None, drafts), key=lambda draft: draft.value, default=None)
+
+    def _mixed(self, gram: Floats, margin: float) -> Draft | None:
+        """A draft mixed with an earlier, more interior one, where projections would be costly."""
+        hope = -self._pencil.traces(gram)[0]
+        self._anchors.sort(key=lambda pair: abs(hope - pair[0].value) / pair[1])
+        del self._anchors[2:]
+        anchor, depth = self._anchors[0]
+        share = (max(-self._depth(gram), 0) + 4 * margin) / depth
+        shares = (min(k * share, 1) for k in (0.5, 1.0, 1.5, 3.0))
+        drafts = [self._complete(gram + s * (anchor.gram - gram), margin) for s in shares]
+        return max(filter(None, drafts), key=lambda draft: draft.value, default=None)
+
+    def _depth(self, gram: Floats) -> float:
+        """The least eigenvalue of the plain sums of squares, leaving out the constant's row."""
+        depth, pencil = np.inf, self._pencil
+        masks = pencil.split(self._free), pencil.split(self._has_constant)
+        for stack, free, has_constant in zip(pencil.stacks(gram), *masks, strict=True):
+            for part in stack[has_constant, 1:, 1:], stack[free & ~has_constant]:
+                depth = np.linalg.eigvalsh(part).min(initial=depth)
+        return float(depth)
 
     def _moved_inward(
         self, gram: Floats, errors: Floats | None, basis: Basis, margin: float

@@ -26,6 +26,17 @@ class ShotCount(click.ParamType):
         raise click.BadParameter(f"{value!r} is not a whole number from 1 to 9e18, such as 1e6")
 
 
+class Order(click.ParamType):
+    """A whole number, or `auto`."""
+
+    name = "K"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        with suppress(ValueError):
+            return value if value == "auto" else int(value)
+        raise click.BadParameter(f"{value!r} is neither a whole number nor auto")
+
+
 class ExpressionCommand(click.Command):
     """A command with one argument, which may start with a minus sign, as `-x^2` does."""
 
@@ -69,8 +80,11 @@ class ExpressionCommand(click.Command):
 # A solver's option that is left out stays None, so that each default lives in `plsos.solve` alone.
 _SOLVER_OPTIONS = [
     click.option(
-        "--order", type=int, metavar="K", help="Relaxation order.  [default: the lowest valid]"
+        "--order",
+        type=Order(),
+        help="Relaxation order, or auto to raise it.  [default: the lowest]",
     ),
+    click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker."),
     click.option(
         "--device",
         metavar="D",

@@ -27,10 +27,16 @@ class Block:
 
     multiplier: Multiplier
     basis: tuple[Polynomial, ...]
+    clique: frozenset[str] = frozenset()
 
     @classmethod
-    def of_monomials(cls, multiplier: Multiplier, monomials: Sequence[Monomial]) -> Block:
-        return cls(multiplier, tuple(Polynomial({m: fmpq(1)}) for m in monomials))
+    def of_monomials(
+        cls,
+        multiplier: Multiplier,
+        monomials: Sequence[Monomial],
+        clique: frozenset[str] = frozenset(),
+    ) -> Block:
+        return cls(multiplier, tuple(Polynomial({m: fmpq(1)}) for m in monomials), clique)
 
     @cached_property
     def monomials(self) -> list[Monomial] | None:

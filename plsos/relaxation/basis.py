@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from functools import cached_property
 from itertools import combinations_with_replacement
 
@@ -24,32 +24,41 @@ def monomials(names: Iterable[str], highest: int, lowest: int = 0) -> list[Monom
     return [m for degree in degrees for m in combinations_with_replacement(ordered, degree)]
 
 
-def newton_basis(objective: Polynomial) -> Iterator[Monomial]:
-    """The monomials whose squares lie in, or under, the Newton polytope of f − λ.
+class NewtonPolytope:
+    """The Newton polytope of f − λ in some of its variables, and all that lies under it.
 
-    No other can occur in a sum of squares that equals f − λ (Reznick, 1978). Those strictly under
-    the polytope cannot either, and facial reduction removes them. They are kept here because
-    the set is then closed under division, and so can be grown one degree at a time.
+    Only monomials whose squares lie in the polytope can occur in a sum of squares that equals
+    f − λ (Reznick, 1978). Facial reduction removes those strictly under it. They are kept here
+    because the set is then closed under division, and so can be grown one degree at a time. Odd
+    exponents do not count, as every vertex of a non-negative polynomial's polytope is even.
     """
-    polytope = _Polytope(objective)
-    level: list[Monomial] = [()]
-    yield ()
-    for _ in range(objective.degree // 2):
-        grown = ((*m, name) for m in level for name in polytope.names if not m or name >= m[-1])
-        level = []
-        for monomial in filter(polytope.covers_square, grown):
-            level.append(monomial)
-            yield monomial
+
+    def __init__(self, objective: Polynomial, names: Set[str]) -> None:
+        self._even: dict[str, list[Monomial]] = {name: [] for name in names}
+        for monomial in objective.terms if names else ():
+            if monomial and monomial[0] in names and monomial[::2] == monomial[1::2]:
+                for name in set(monomial):
+                    self._even[name].append(monomial)
+
+    def basis(self, names: Set[str]) -> Iterator[Monomial]:
+        """Those monomials, in these variables alone, lowest degree first."""
+        even = {tuple(x for x in m if x in names) for name in names for m in self._even[name]}
+        polytope = _Polytope(sorted(even))
+        level: list[Monomial] = [()]
+        yield ()
+        for _ in range(max(map(len, even), default=0) // 2):
+            grown = ((*m, name) for m in level for name in polytope.names if not m or name >= m[-1])
+            level = []
+            for monomial in filter(polytope.covers_square, grown):
+                level.append(monomial)
+                yield monomial
 
 
 class _Polytope:
-    """The points that lie under the convex hull of a polynomial's even exponents.
+    """The points that lie under the convex hull of some exponents."""
 
-    Odd exponents do not count, as every vertex of a non-negative polynomial's polytope is even.
-    """
-
-    def __init__(self, objective: Polynomial) -> None:
-        self._even = [Counter(m) for m in objective.terms if m and m[::2] == m[1::2]]
+    def __init__(self, monomials: list[Monomial]) -> None:
+        self._even = [Counter(m) for m in monomials]
         self.names = sorted(set().union(*self._even))
         self._column = {name: i for i, name in enumerate(self.names)}
         self._pure_power = Counter[str]()

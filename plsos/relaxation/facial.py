@@ -6,14 +6,24 @@ positive definite solution, which exists only once these directions are gone.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
 
 from plsos.arrays import Floats
+from plsos.problem.polynomial import Monomial, Polynomial
+from plsos.problem.rounding import dyadic
 from plsos.relaxation.assembly import Block
+from plsos.relaxation.echelon import Echelon, Terms
+from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.pencil import Pencil
+
+NEARLY_SINGULAR = 1e-10
+"""Floats cannot tell a scaled eigenvalue this small from zero, so exact arithmetic is asked."""
 
 
 class NoCertificate(Exception):
@@ -47,7 +57,75 @@ def drop_zero_diagonals(blocks: Sequence[Block], pencil: Pencil, target: Floats)
         if keep.all():
             kept.append(block)
         elif keep.any():
-            kept.append(
-                Block(block.multiplier, tuple(block.basis[i] for i in np.flatnonzero(keep)))
-            )
+            kept.append(replace(block, basis=tuple(block.basis[i] for i in np.flatnonzero(keep))))
     return kept
+
+
+def drop_fixed_kernels(
+    blocks: Sequence[Block], pencil: Pencil, columns: list[Monomial], objective: Terms, ideal: Ideal
+) -> list[Block]:
+    """Remove the kernel of each singular submatrix that the coefficients fix entry by entry.
+
+    So (x − y)² gets the basis 1, x − y, and a singular covariance loses its null space.
+    """
+    row, column = pencil.positions
+    entries = pencil.matrix.tocoo()
+    upper = row[entries.row] <= column[entries.row]
+    alone = np.bincount(entries.col[upper], minlength=pencil.count) == 1
+    alone[0] = False
+    fixed_by = np.full(pencil.offsets[-1], -1)
+    values, fixing = np.zeros(pencil.offsets[-1]), alone[entries.col]
+    fixed_by[entries.row[fixing]] = entries.col[fixing]
+    values[entries.row[fixing]] = entries.data[fixing]
+
+    def exact(block: Block, i: int, j: int, monomial: Monomial) -> fmpq:
+        share = ideal.span.remainder(block.entry(i, j).terms)[monomial] * (1 + (i != j))
+        return objective.get(monomial, fmpq(0)) / share
+
+    kept = []
+    target = np.array([float(objective.get(monomial, 0)) for monomial in columns])
+    for block, by, share in zip(
+        blocks, pencil.blocks(fixed_by), pencil.blocks(values), strict=True
+    ):
+        chosen = _complete_rows(by >= 0)
+        where = np.ix_(chosen, chosen)
+        fixed = target[by[where].astype(int)] / share[where] / (2 - np.eye(len(chosen)))
+        if len(chosen) > 1 and _is_singular(fixed):
+            matrix = [[exact(block, i, j, columns[int(by[i, j])]) for j in chosen] for i in chosen]
+            rows, rank = fmpq_mat(matrix).rref()
+            spanning = [b for i, b in enumerate(block.basis) if i not in chosen] + [
+                Polynomial.sum(block.basis[i] * c for i, c in zip(chosen, weights, strict=True))
+                for weights in rows.tolist()[:rank]
+            ]
+            block = block if rank == len(chosen) else respanned(block, spanning)
+        kept.append(block)
+    return kept
+
+
+def _complete_rows(known: NDArray[np.bool_]) -> list[int]:
+    """Rows, chosen greedily, whose principal submatrix is known in every entry."""
+    chosen = np.flatnonzero(known.diagonal())
+    while (gaps := np.sum(~known[np.ix_(chosen, chosen)], axis=1)).any():
+        chosen = np.delete(chosen, gaps.argmax())
+    return chosen.tolist()
+
+
+def _is_singular(matrix: Floats) -> bool:
+    """Whether floats cannot tell it from a singular matrix. It must not be indefinite."""
+    scale = np.sqrt(np.abs(matrix.diagonal())) + 1e-150
+    lowest = np.linalg.eigvalsh(matrix / scale / scale[:, None])[0]
+    if lowest < -NEARLY_SINGULAR:
+        raise NoCertificate
+    return bool(lowest <= NEARLY_SINGULAR)
+
+
+def respanned(block: Block, spanning: Sequence[Polynomial]) -> Block:
+    """The block with a well-scaled basis of this span, in which 1 comes first if it is there."""
+    span: Echelon[int] = Echelon(lambda row: max(row, key=lambda m: abs(row[m])))
+    for index, polynomial in enumerate(spanning):
+        span.add(polynomial.terms, index)
+    rows = sorted(span.rows.values(), key=lambda row: max(map(len, row)))
+    norms = (dyadic(math.hypot(*map(float, row.values()))) for row in rows)
+    return replace(
+        block, basis=tuple(Polynomial(r) * (1 / n) for r, n in zip(rows, norms, strict=True))
+    )

@@ -3,46 +3,56 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from flint import fmpq
 
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.relaxation.basis import monomials
+from plsos.relaxation.cliques import Clique, Cover
 from plsos.relaxation.echelon import Echelon, Terms
 
 
 class Ideal:
-    """The span of h·m, for each equality h = 0 and each monomial m, up to a total degree.
+    """The span of h·m, for each equality h = 0 and each monomial m of its cliques, up to a degree.
 
     Its pivots are leading monomials in graded lexicographic order. The others are *standard*:
     their moments are the relaxation's free unknowns, and fix all the rest.
     """
 
-    def __init__(self, problem: Problem, degree: int) -> None:
+    def __init__(self, problem: Problem, degree: int, cliques: Sequence[Clique] = ()) -> None:
         equalities = {i: c.polynomial for i, c in enumerate(problem.constraints) if c.equality}
         self._rank = _rank_variables(problem, list(equalities.values()))
         self.span: Echelon[tuple[int, Monomial]] = Echelon(self._leading)
-        self._found_at: dict[Monomial, int] = {}
+        self._found_at: dict[Monomial, tuple[int, set[str]]] = {}
+        cover = Cover(cliques or [frozenset(problem.variables)])
         for total in range(degree + 1):
             for index, h in equalities.items():
-                for m in monomials(problem.variables, total - h.degree, total - h.degree):
+                extra = total - h.degree
+                for m in (m for c in cover(h.names) for m in monomials(c, extra, extra)):
                     row = {tuple(sorted(m + a)): c for a, c in h.terms.items()}
                     if self.span.add(row, (index, m)):
-                        self._found_at[next(reversed(self.span.rows))] = total
+                        pivot = next(reversed(self.span.rows))
+                        self._found_at[pivot] = total, set().union(*self.span.rows[pivot])
 
     @property
     def inconsistent(self) -> bool:
         """Whether the equalities imply 1 = 0."""
         return () in self.span.rows
 
-    def prune(self, basis: list[Monomial], degree: int) -> list[Monomial]:
+    def prune(self, basis: list[Monomial], degree: int, clique: Clique) -> list[Monomial]:
         """Drop the monomials that equalities of at most this degree write in terms of others.
 
-        A pivot found only at a higher degree stays: its multiples might leave the span.
+        A pivot found only at a higher degree stays: its multiples might leave the span. So does one
+        that is written with variables outside the clique.
         """
-        return [m for m in basis if self._found_at.get(m, degree + 1) > degree]
+        found = (self._found_at.get(m) for m in basis)
+        return [
+            m
+            for m, at in zip(basis, found, strict=True)
+            if not at or at[0] > degree or at[1] - clique
+        ]
 
     def multipliers(self, terms: Mapping[Monomial, fmpq]) -> list[tuple[int, Polynomial]]:
         """(j, ψ_j) such that terms − Σ ψ_j h_j holds only standard monomials."""

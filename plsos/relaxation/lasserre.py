@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +14,9 @@ from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import dyadic
 from plsos.relaxation.assembly import Block, assemble
-from plsos.relaxation.basis import monomials, newton_basis
 from plsos.relaxation.carriers import Carriers
-from plsos.relaxation.facial import NoCertificate, drop_zero_diagonals
+from plsos.relaxation.facial import NoCertificate, drop_fixed_kernels, drop_zero_diagonals
 from plsos.relaxation.ideal import Ideal
-from plsos.relaxation.multipliers import ONE, inequalities, pair_bounds
-from plsos.relaxation.orthant import orthant_products
 from plsos.relaxation.pencil import Pencil
 
 
@@ -44,20 +42,26 @@ class Relaxation:
         """A value of −tr(B_0 G), or of target·y, in the objective's units."""
         return float(self.constant) + float(self.unit) * value
 
+    def spread(self, moments: Floats) -> tuple[Floats, Floats]:
+        """Each variable's mean and standard deviation under these moments; 0 where they lack it."""
+        known = dict(zip(self.monomials, moments.tolist(), strict=True))
 
-def relax(
-    problem: Problem, order: int, ideal: Ideal, orthant: dict[str, int] | None = None
-) -> Relaxation:
+        def moment(monomial: Monomial) -> float:
+            standard = self.ideal.span.remainder({monomial: fmpq(1)})
+            return sum(float(c) * known.get(m, 0.0) for m, c in standard.items())
+
+        mean = np.array([moment((name,)) for name in self.problem.variables])
+        square = np.array([moment((name, name)) for name in self.problem.variables])
+        return mean, np.sqrt(np.maximum(square - mean**2, 0))
+
+
+def relax(problem: Problem, blocks: Sequence[Block], ideal: Ideal) -> Relaxation:
     """The relaxation of a minimisation. Raises `NoCertificate` if it plainly has no solution."""
     objective = ideal.span.remainder(problem.objective.terms)
     constant = objective.pop((), fmpq(0))
     unit = dyadic(math.hypot(*map(float, objective.values())) or 1.0)
-    blocks = _blocks(problem, order, ideal)
-    if orthant is not None:
-        products = orthant_products(problem, orthant, monomials(problem.variables, 2 * order, 1))
-        blocks += [Block.of_monomials(g.normalised(), [()]) for g in products]
     while True:
-        blocks.sort(key=lambda block: -len(block.basis))
+        blocks = sorted(blocks, key=lambda block: -len(block.basis))
         matrix, columns = assemble(blocks, ideal)
         if objective.keys() - set(columns):
             raise NoCertificate
@@ -65,6 +69,8 @@ def relax(
         pencil = Pencil(sizes, matrix, tuple(block.monomials for block in blocks))
         target = np.array([float(objective.get(m, 0)) for m in columns]) / float(unit)
         reduced = drop_zero_diagonals(blocks, pencil, target)
+        if reduced == blocks:
+            reduced = drop_fixed_kernels(blocks, pencil, columns, objective, ideal)
         if reduced == blocks:
             break
         blocks = reduced
@@ -79,15 +85,3 @@ def relax(
     return Relaxation(
         problem, tuple(blocks), ideal, columns, pencil, target, constant, unit, carriers
     )
-
-
-def _blocks(problem: Problem, order: int, ideal: Ideal) -> list[Block]:
-    multipliers = [g for g in inequalities(problem) if ideal.span.remainder(g.polynomial.terms)]
-    if not multipliers and not ideal.span.rows:
-        return [Block.of_monomials(ONE, list(newton_basis(problem.objective)))]
-    blocks = []
-    for g in [ONE, *(g.normalised() for g in pair_bounds(multipliers))]:
-        degree = order - math.ceil(g.polynomial.degree / 2)
-        basis = ideal.prune(monomials(problem.variables, degree), degree)
-        blocks.append(Block.of_monomials(g, basis))
-    return blocks

@@ -25,8 +25,8 @@ class Multiplier:
         return Multiplier(self.factors + other.factors, self.polynomial * other.polynomial)
 
     def normalised(self) -> Multiplier:
-        """Rescaled so that ‖g‖₁ is about 1."""
-        weight = dyadic(1 / math.fsum(abs(float(c)) for c in self.polynomial.terms.values()))
+        """Rescaled so that ‖g‖₂ is about 1."""
+        weight = dyadic(1 / math.hypot(*map(float, self.polynomial.terms.values())))
         first = tuple((index, w * weight) for index, w in self.factors[0])
         return Multiplier((first, *self.factors[1:]), self.polynomial * weight)
 

@@ -8,13 +8,18 @@ from itertools import islice
 from plsos.errors import InputError
 from plsos.memory import available_memory
 from plsos.problem.problem import Problem
-from plsos.relaxation.basis import newton_basis
+from plsos.relaxation.basis import NewtonPolytope
+from plsos.relaxation.cliques import Clique, Cover
+from plsos.relaxation.layout import Layout
 
 BYTES_PER_ENTRY = 1000
 """Peak memory for each entry of the largest block, most of it the exact proof's; measured."""
 
 BYTES_PER_NONZERO = 100
 """The same for each non-zero of the localizing matrices."""
+
+BYTES_PER_BLOCK = 20_000
+"""The same for each 1×1 block of the simplex form, with its product of bounds."""
 
 
 def highest_degree(problem: Problem) -> int:
@@ -33,32 +38,41 @@ def check_order(problem: Problem, order: int) -> None:
         )
 
 
-def largest_block(problem: Problem, order: int) -> int:
-    """The rows of the moment matrix. Raises `InputError` if the relaxation cannot fit in memory."""
-    count, memory = len(problem.variables), available_memory()
+def largest_block(problem: Problem, layout: Layout) -> int:
+    """The rows of the largest block. Raises `InputError` if the relaxation cannot fit in memory."""
+    order, memory = layout.order, available_memory()
+    polytope = NewtonPolytope(problem.objective, layout.unconstrained)
+    most = 2 * math.isqrt(memory // BYTES_PER_ENTRY)
 
-    def rows(degree: int) -> int:
-        return math.comb(count + degree, count)
+    def rows(clique: Clique, degree: int) -> int:
+        return math.comb(len(clique) + degree, degree)
 
-    size, nonzeros, at_least = rows(order), 0, ""
+    sizes = [
+        sum(1 for _ in islice(polytope.basis(clique), most))
+        if clique <= layout.unconstrained
+        else rows(clique, order)
+        for clique in layout.cliques
+    ]
+    needed, cover = BYTES_PER_ENTRY * sum(size**2 for size in sizes), Cover(layout.cliques)
     for constraint in problem.constraints:
         g = constraint.polynomial
-        entries = rows(order - math.ceil(g.degree / 2)) ** 2
-        nonzeros += len(g.terms) * (rows(2 * order - g.degree) if constraint.equality else entries)
-    if not problem.constraints:
-        most = math.isqrt(memory // BYTES_PER_ENTRY) + 1
-        size = sum(1 for _ in islice(newton_basis(problem.objective), most))
-        at_least = "at least " if size == most else ""
-    needed = BYTES_PER_ENTRY * size**2 + BYTES_PER_NONZERO * nonzeros
+        for clique in cover(g.names):
+            entries = rows(clique, order - math.ceil(g.degree / 2)) ** 2
+            entries = rows(clique, 2 * order - g.degree) if constraint.equality else entries
+            needed += BYTES_PER_NONZERO * len(g.terms) * entries
+    if layout.orthant is not None:
+        needed += BYTES_PER_BLOCK * sum(rows(clique, 2 * order) for clique in layout.cliques)
     if needed > memory:
+        at_least = "at least " if most in sizes else ""
         lower = problem.constraints and order > lowest_order(problem)
         raise InputError(
-            f"at order {order} in {count} variables the moment matrix has {at_least}{_big(size)} "
-            f"rows, and the relaxation needs {at_least}{_big(needed // 10**9)} GB, but "
-            f"{memory / 1e9:.0f} GB are free; "
-            + ("use a lower --order" if lower else "use fewer variables or a lower degree")
+            f"at order {order} in {len(problem.variables)} variables the moment matrix has "
+            f"{at_least}{_big(max(sizes))} rows, and the relaxation needs {at_least}"
+            f"{_big(-(-needed // 10**9))} GB, but {memory / 1e9:.1f} GB are free; use "
+            + ("a lower --order" if lower else "fewer variables or a lower degree")
+            + ", or --sparse if each variable meets few others"
         )
-    return size
+    return max(sizes)
 
 
 def _big(number: int) -> str:

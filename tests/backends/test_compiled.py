@@ -94,7 +94,7 @@ def test_a_degenerate_or_saturated_block_compiles_too(block):
 
 @pytest.mark.parametrize("name", ["lcu", "arithmetic"])
 def test_the_papers_encodings_compile_to_the_plain_distribution(name):
-    (encoding,) = oracle_for(name).encoding.encode(hamiltonian_for("x^2", order=1), {0: 0.1})
+    (encoding,) = oracle_for(name).encoding.encode(hamiltonian_for("x^2 + x", order=1), {0: 0.1})
     assert_compiles_faithfully(GibbsCircuit(encoding), [1])
 
 
@@ -162,7 +162,7 @@ def test_amplification_keeps_to_the_limits(gates, passes):
         (QUARTIC, {}, 100, r"3×3 block.*at least 1\d\d gates.*allows 100;"),
         (QUARTIC, {"encoding": "lcu"}, 2000, r"at least [\d,]{5,} gates.*--encoding dense"),
         (QUARTIC, {"analytic": True}, 250, r"at least \d+ gates.*allows 250;"),
-        ("x^16 + y^16 + z^16 + 1", {}, 2000, "165×165 block.*at least 130,560 gates"),
+        ("x^16 + y^16 + z^16 + x*y*z + x + y", {}, 2000, "165×165 block.*at least 130,560 gates"),
     ],
 )
 def test_what_cannot_fit_is_refused_with_the_numbers(problem, options, gates, message):

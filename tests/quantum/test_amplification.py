@@ -187,12 +187,12 @@ def test_the_tally_is_what_the_tracker_saw():
 
 @pytest.mark.parametrize(("amplify", "exponent"), [(False, 1.0), (True, 0.5)])
 def test_queries_per_accepted_sample_grow_as_root_n(amplify, exponent):
-    sizes, costs = [4, 8, 16, 32], []
+    sizes, costs = [16, 32, 64], []
     for size in sizes:
         oracle = oracle_on(amplify=amplify)
         oracle.measure(hamiltonian_of(np.diag([0.0] + [12.0] * (size - 1))), np.array([10**6]))
         costs.append(oracle.tally.queries / oracle.tally.accepted)
-    # Passes are odd numbers, so at these sizes they follow √N only roughly.
+    # Passes are odd numbers, so they follow √N only roughly, and not at all below 16.
     assert np.polyfit(np.log(sizes), np.log(costs), 1)[0] == pytest.approx(exponent, abs=0.15)
 
 

@@ -17,10 +17,9 @@ from plsos.problem.files import load_problem
 from plsos.quantum.encodings.plateau import OFFSET, Plateau
 from plsos.quantum.gibbs import GibbsCircuit, setting_qnode
 from plsos.quantum.phases import FINEST_TOLERANCE
-from plsos.relaxation.ideal import Ideal
-from plsos.relaxation.lasserre import relax
 from plsos.relaxation.pencil import Basis, flatten
 from tests.quantum.test_encodings import elementary, evolve
+from tests.relaxation.examples import relaxed
 
 ENCODINGS = pytest.mark.parametrize("encoding", ["lcu", "arithmetic"])
 
@@ -32,7 +31,7 @@ def oracle_for(encoding, device="lightning", **options):
 def hamiltonian_for(objective, constraints=(), order=2, lowest=0.0):
     """Random weights on a real relaxation, shifted so that each block's energies start here."""
     problem = load_problem(objective, constraints)
-    pencil = relax(problem, order, Ideal(problem, 2 * order)).pencil
+    pencil = relaxed(problem, order, split=False).pencil
     weights = np.random.default_rng(0).normal(size=pencil.count) / 2
     blocks = pencil.blocks(pencil.combine(weights))
     return Hamiltonian(
@@ -79,7 +78,9 @@ def test_gibbs_states_match_expm_and_diagonalise_nothing(
 
 @ENCODINGS
 def test_the_fused_query_equals_its_elementary_gates(encoding):
-    (block,) = oracle_for(encoding).encoding.encode(hamiltonian_for("x^4 + y^2 + x*y"), {0: 1e-2})
+    (block,) = oracle_for(encoding).encoding.encode(
+        hamiltonian_for("x^4 + y^2 + x*y + x"), {0: 1e-2}
+    )
     width = block.ancillas + 2 + block.work
     wires = range(block.ancillas), range(block.ancillas, block.ancillas + 2)
 

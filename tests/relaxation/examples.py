@@ -3,8 +3,8 @@
 from itertools import combinations_with_replacement
 
 from plsos import Problem
-from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import relax
+from plsos.relaxation.layout import Layout
 
 
 def polynomial(text):
@@ -17,5 +17,7 @@ def random_polynomial(rng, names, degree):
     return " + ".join("*".join([f"({rng.uniform(-1, 1):.2f})", *m]) for m in monomials)
 
 
-def relaxed(problem, order):
-    return relax(problem, order, Ideal(problem, 2 * order))
+def relaxed(problem, order, split=True):
+    layout = (Layout.of if split else Layout.whole)(problem, order)
+    ideal = layout.ideal(problem)
+    return relax(problem, layout.blocks(problem, ideal), ideal)

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from plsos import Problem
-from plsos.relaxation.basis import monomials, newton_basis
+from plsos.relaxation.basis import NewtonPolytope, monomials
 from plsos.relaxation.facial import NoCertificate
 from tests import referee
 from tests.relaxation.examples import polynomial, relaxed
@@ -35,12 +35,13 @@ def test_the_newton_basis_is_what_lies_under_half_the_hull(seed):
         return linprog(np.zeros(4), rows, right, np.ones((1, 4)), [1]).success
 
     expected = sorted(filter(under, referee.exponents(3, f.degree // 2)))
-    assert sorted(referee.exponent_of(m, "xyz") for m in newton_basis(f)) == expected
+    basis = NewtonPolytope(f, f.names).basis(f.names)
+    assert sorted(referee.exponent_of(m, "xyz") for m in basis) == expected
 
 
 def test_facial_reduction_leaves_the_newton_polytope_itself():
     # Half of Motzkin's polytope holds these four lattice points (Reznick, 1978).
-    assert bases("x^4*y^2 + x^2*y^4 + x^2*y^2 + 1") == [{"", "xy", "xxy", "xyy"}]
+    assert set().union(*bases("x^4*y^2 + x^2*y^4 + x^2*y^2 + 1")) == {"", "xy", "xxy", "xyy"}
 
 
 def test_facial_reduction_runs_through_every_block():

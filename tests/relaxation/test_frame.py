@@ -40,7 +40,7 @@ def test_the_unit_frame_changes_nothing():
 
 
 def test_a_box_is_mapped_to_the_unit_box():
-    frame = choose_frame(Problem("x*y"), np.array([100.0, -1]), np.array([108.0, 0]), [])
+    frame = choose_frame(Problem("x*y + x + y"), np.array([100.0, -1]), np.array([108.0, 0]), [])
     assert frame.invert(-np.ones(2)).tolist() == [100, -1]
     assert frame.invert(np.ones(2)).tolist() == [108, 0]
 

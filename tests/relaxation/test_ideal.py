@@ -45,13 +45,13 @@ def test_reduction_is_an_exact_identity():
 def test_signs_leave_the_square_free_monomials():
     ideal = Ideal(Problem("x", ["x^2 == 1", "y^2 == 1", "z^2 == 1"]), 6)
     basis = monomials("xyz", 3)
-    assert ideal.prune(basis, 3) == [m for m in basis if len(set(m)) == len(m)]
+    assert ideal.prune(basis, 3, frozenset("xyz")) == [m for m in basis if len(set(m)) == len(m)]
 
 
 def test_a_pivot_found_at_a_higher_degree_stays_in_the_basis():
     ideal = Ideal(Problem("x", ["x^2 + y == 1", "x^2 == 3"]), 2)
     assert ("y",) in ideal.span.rows
-    assert ideal.prune(monomials("xy", 1), 1) == monomials("xy", 1)
+    assert ideal.prune(monomials("xy", 1), 1, frozenset("xy")) == monomials("xy", 1)
 
 
 @pytest.mark.parametrize(

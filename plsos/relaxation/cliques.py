@@ -1,0 +1,79 @@
+"""Correlative sparsity: groups of variables that hold every term and every constraint."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterable, Sequence
+
+from plsos.problem.problem import Problem
+
+Clique = frozenset[str]
+
+
+def components(problem: Problem) -> list[Clique]:
+    """Groups that share no term and no constraint.
+
+    Relaxing them apart loses nothing: the product of their pseudo-moments suits the whole.
+    """
+    neighbours, groups = _neighbours(problem), []
+    while neighbours:
+        group: set[str] = set()
+        frontier = {next(iter(neighbours))}
+        while frontier:
+            group |= frontier
+            frontier = set().union(*(neighbours.pop(name) for name in frontier)) - group
+        groups.append(frozenset(group))
+    return groups
+
+
+def chordal_cliques(problem: Problem) -> list[Clique]:
+    """The maximal cliques of a chordal extension, by minimum degree (Waki et al., 2006).
+
+    Each overlaps the later ones within a single one of them.
+    """
+    neighbours = _neighbours(problem)
+    position = {name: i for i, name in enumerate(problem.variables)}
+    queue = [(len(others), position[name], name) for name, others in neighbours.items()]
+    heapq.heapify(queue)
+    cliques: list[Clique] = []
+    inside_another: set[Clique] = set()
+    while queue:
+        degree, _, name = heapq.heappop(queue)
+        if name not in neighbours or degree != len(neighbours[name]):
+            continue
+        others = neighbours.pop(name)
+        if (clique := frozenset({name, *others})) not in inside_another:
+            cliques.append(clique)
+        inside_another.add(frozenset(others))
+        for other in others:
+            neighbours[other] |= others
+            neighbours[other] -= {name, other}
+            heapq.heappush(queue, (len(neighbours[other]), position[other], other))
+    return cliques
+
+
+class Cover:
+    """Finds the cliques that hold a set of variables."""
+
+    def __init__(self, cliques: Sequence[Clique]) -> None:
+        self._cliques = cliques
+        self._holding: dict[str, list[Clique]] = {}
+        for clique in cliques:
+            for name in clique:
+                self._holding.setdefault(name, []).append(clique)
+
+    def __call__(self, names: set[str]) -> list[Clique]:
+        near = self._holding[min(names)] if names else self._cliques[:1]
+        return [clique for clique in near if names <= clique]
+
+
+def _neighbours(problem: Problem) -> dict[str, set[str]]:
+    """For each variable that occurs, the others that it meets in a term or a constraint."""
+    links: Iterable[Iterable[str]] = {frozenset(c.polynomial.names) for c in problem.constraints}
+    if frozenset(problem.variables) not in links:
+        links = {*links, *map(frozenset, problem.objective.terms)}
+    met: dict[str, set[str]] = {name: set() for name in problem.variables}
+    for link in links:
+        for name in link:
+            met[name].update(link)
+    return {name: others - {name} for name, others in met.items() if others}

@@ -1,0 +1,119 @@
+"""Which blocks a relaxation has: a multiplier and a basis for each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from plsos.problem.polynomial import Monomial
+from plsos.problem.problem import Problem
+from plsos.relaxation.assembly import Block
+from plsos.relaxation.basis import NewtonPolytope, monomials
+from plsos.relaxation.cliques import Clique, Cover, chordal_cliques, components
+from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.implied import implied_bounds
+from plsos.relaxation.multipliers import ONE, Multiplier, inequalities, pair_bounds
+from plsos.relaxation.orthant import orthant_products
+from plsos.relaxation.symmetry import SignClasses
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The choices that do not depend on how the variables are centred and scaled.
+
+    `unconstrained` are the variables that no constraint reaches, even through other variables.
+    `classes` is the symmetry of the problem as the user wrote it, which every frame keeps.
+    `orthant` gives the constraint x ≥ 0 of each variable, for the paper's simplex form.
+    """
+
+    order: int
+    cliques: tuple[Clique, ...]
+    unconstrained: frozenset[str]
+    classes: SignClasses
+    orthant: Mapping[str, int] | None = None
+    implied: bool = True
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        order: int,
+        *,
+        sparse: bool = False,
+        orthant: Mapping[str, int] | None = None,
+        implied: bool = True,
+    ) -> Layout:
+        """Split wherever nothing is lost, and with `sparse` also where something may be."""
+        groups = components(problem)
+        constrained = set().union(*(c.polynomial.names for c in problem.constraints))
+        unconstrained = frozenset().union(*(g for g in groups if g.isdisjoint(constrained)))
+        # At order 1, moments that are positive on each clique extend to the whole matrix.
+        lossless = order == 1 and not any(c.equality for c in problem.constraints)
+        whole = any(len(c.polynomial.names) == len(problem.variables) for c in problem.constraints)
+        if (sparse or (lossless and orthant is None)) and not whole:
+            groups = min(
+                groups,
+                chordal_cliques(problem),
+                key=lambda cliques: sum(math.comb(len(c) + order, order) ** 2 for c in cliques),
+            )
+        return cls(
+            order,
+            tuple(groups) or (frozenset(),),
+            unconstrained,
+            sign_classes(problem),
+            orthant,
+            implied,
+        )
+
+    @classmethod
+    def whole(cls, problem: Problem, order: int) -> Layout:
+        """One clique of all the variables, as in the paper."""
+        names = frozenset(problem.variables)
+        return cls(
+            order,
+            (names,),
+            frozenset() if problem.constraints else names,
+            sign_classes(problem),
+            implied=False,
+        )
+
+    def ideal(self, problem: Problem) -> Ideal:
+        return Ideal(problem, 2 * self.order, self.cliques)
+
+    def blocks(self, problem: Problem, ideal: Ideal) -> list[Block]:
+        stated = [g for g in inequalities(problem) if ideal.span.remainder(g.polynomial.terms)]
+        multipliers = pair_bounds(stated + (implied_bounds(problem) if self.implied else []))
+        cover = Cover(self.cliques)
+        polytope = NewtonPolytope(problem.objective, self.unconstrained)
+
+        def basis(clique: Clique, g: Multiplier) -> list[Monomial]:
+            if g is ONE and clique <= self.unconstrained:
+                return list(polytope.basis(clique))
+            degree = self.order - math.ceil(g.polynomial.degree / 2)
+            return ideal.prune(monomials(clique, degree), degree, clique)
+
+        pairs = [(clique, ONE) for clique in self.cliques]
+        for g in map(Multiplier.normalised, multipliers):
+            holders = cover(g.polynomial.names)
+            scalar = g.polynomial.degree >= 2 * self.order - 1
+            pairs += [(clique, g) for clique in (holders[:1] if scalar else holders)]
+        blocks = [
+            Block.of_monomials(g, part, clique)
+            for clique, g in pairs
+            for part in self.classes.split(basis(clique, g))
+        ]
+        return blocks + [Block.of_monomials(g.normalised(), [()]) for g in self._orthant(problem)]
+
+    def _orthant(self, problem: Problem) -> Iterator[Multiplier]:
+        if self.orthant is not None:
+            support = {m: None for c in self.cliques for m in monomials(c, 2 * self.order, 1)}
+            yield from orthant_products(problem, self.orthant, list(support))
+
+
+def sign_classes(problem: Problem) -> SignClasses:
+    """The symmetry of a problem, once bounds such as −1 ≤ x ≤ 1 are paired."""
+    multipliers = pair_bounds(inequalities(problem))
+    fixed = [problem.objective, *(g.polynomial for g in multipliers)]
+    equalities = [c.polynomial for c in problem.constraints if c.equality]
+    return SignClasses(problem.variables, fixed, equalities)
