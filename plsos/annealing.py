@@ -14,7 +14,7 @@ from plsos.bracket import Bracket
 from plsos.certificate.claims import of_contradiction
 from plsos.conclusion import conclude
 from plsos.errors import DeviceError, InputError
-from plsos.mmw.budget import check_budget
+from plsos.mmw.budget import check_budget, fewest_shots
 from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.exact import anneal_exactly
 from plsos.mmw.oracle import Oracle
@@ -115,14 +115,14 @@ class Annealing:
             constraints = Problem(0, framed.constraints, variables=framed.variables)
             with suppress(NoCertificate):
                 zero = relax(constraints, layout.blocks(constraints, ideal), ideal)
-        settings = self._settings(zero) + self._settings(main)
+        needed = self._fewest(zero) + self._fewest(main)
         if self._shots is not None:
-            check_budget(int(self._shots * share), settings)
-        first = share * self._settings(zero) / max(settings, 1)
+            check_budget(int(self._shots * share), needed)
+        first = share * self._fewest(zero) / max(needed, 1)
         ending, _ = self._attempt(frame, zero, first, refute=True)
         if not bracket.infeasible:
             ending, moments = self._attempt(frame, main, (share - first) / max(1 - first, 1e-9))
-            if ending is Ending.FINISHED and not (settings and self._shots is not None):
+            if ending is Ending.FINISHED and not (needed and self._shots is not None):
                 ending = self._zoom(layout, frame, main, moments)
         return ending
 
@@ -166,7 +166,7 @@ class Annealing:
             return Ending.NO_CERTIFICATE, None
         if self.bracket.out_of_time():
             return Ending.OUT_OF_TIME, None
-        pencil, target, circuits = relaxation.pencil, relaxation.target, self._settings(relaxation)
+        pencil, target, circuits = relaxation.pencil, relaxation.target, self._fewest(relaxation)
         if self._shots is not None and circuits:
             proposals = anneal_sampled(pencil, target, self.oracle, round(self._shots * share))
         else:
@@ -189,8 +189,11 @@ class Annealing:
             else shots - self.oracle.tally.shots
         )
 
-    def _settings(self, relaxation: Relaxation | None) -> int:
-        return 0 if relaxation is None else int(self.oracle.least_shots(relaxation.pencil).sum())
+    def _fewest(self, relaxation: Relaxation | None) -> int:
+        """The smallest budget for a relaxation; 0 if it needs no circuit."""
+        if relaxation is None:
+            return 0
+        return fewest_shots(self.oracle.least_shots(relaxation.pencil), relaxation.pencil.sizes)
 
     def _affords(self, layout: Layout, share: float) -> bool:
         """Whether an order fits the memory, the device and this share of the shots."""
@@ -200,7 +203,7 @@ class Annealing:
             self.oracle.admit(size)
             if self._shots is not None:
                 blocks = len(layout.cliques) * (1 + 2 * len(problem.constraints))
-                check_budget(int(self._shots * share), 4 * size * blocks)
+                check_budget(int(self._shots * share), 16 * size * blocks)
         except InputError:
             return False
         return True

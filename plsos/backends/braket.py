@@ -85,7 +85,7 @@ class BraketService:
             from botocore.exceptions import BotoCoreError
         except ImportError as error:
             raise InputError(
-                f"device {profile.name} needs Braket's plugin: pip install 'plsos[braket]'"
+                f"device {profile.name} needs Braket's plugin: pip install '.[braket]' in a clone"
             ) from error
         try:
             session = _session(parts["region"] or os.environ.get("AWS_REGION"))

@@ -83,7 +83,7 @@ class IonQService:
         try:
             from pennylane_ionq import QPUDevice, SimulatorDevice
         except ImportError:
-            raise InputError("IonQ needs its plugin: pip install 'plsos[ionq]'") from None
+            raise InputError("IonQ needs its plugin: pip install '.[ionq]' in a clone") from None
         where = f"{profile.path}, [options]"
         options = {**profile.options, "wires": 1}
         if "api_key" in options:

@@ -13,7 +13,7 @@ MOST_STAGES, MOST_ROUNDS = 10, 6
 """Ten values of β with six rounds each; more gained nothing on the benchmark problems."""
 
 FEWEST = 2
-"""The fewest stages, and the fewest rounds in a stage."""
+"""The fewest stages, and the fewest rounds in a stage, that a device's least shots allow."""
 
 SHOTS_PER_ENTRY = 2
 """A round gives each setting this many shots for each entry of its block, if it can. With fewer,
@@ -34,23 +34,28 @@ def count_settings(least: Ints, sizes: tuple[int, ...]) -> Ints:
     return np.where(least > 0, [1 << (size - 1).bit_length() for size in sizes], 0)
 
 
-def check_budget(shots: int, settings: int) -> None:
-    """Raise `InputError` unless the shortest plan can measure this many settings."""
-    needed = FEWEST**2 * settings
+def fewest_shots(least: Ints, sizes: tuple[int, ...]) -> int:
+    """The smallest budget: one round, and a few shots for every setting."""
+    return max(int(least.sum()), FEWEST**2 * int(count_settings(least, sizes).sum()))
+
+
+def check_budget(shots: int, needed: int) -> None:
     if shots < needed:
         raise InputError(
-            f"{shots:,} shots are too few to measure anything: the {settings:,} measurement "
-            f"settings need at least {needed:,}; raise --shots, or use --analytic"
+            f"{shots:,} shots are too few to measure anything: the circuits need at least "
+            f"{needed:,}; raise --shots, or use --analytic"
         )
 
 
 def plan_rounds(shots: int, least: Ints, sizes: tuple[int, ...]) -> Ints:
     """Shots for each round, a row for each stage. They add up to `shots` exactly."""
-    check_budget(shots, int(least.sum()))
+    check_budget(shots, fewest_shots(least, sizes))
     settings = count_settings(least, sizes)
     useful = int(np.maximum(least, SHOTS_PER_ENTRY * settings * np.square(sizes)).sum())
     stages = int(np.clip(np.sqrt(shots / useful), FEWEST, MOST_STAGES))
     rounds = int(np.clip(shots / useful / stages, FEWEST, MOST_ROUNDS))
+    if (affordable := shots // int(least.sum())) < stages * rounds:
+        stages, rounds = 1, affordable
     count = stages * rounds
     floor = min(useful, shots // count)
     plan = floor + apportion(shots - floor * count, SPAN ** np.linspace(0, 1, count))
@@ -59,7 +64,7 @@ def plan_rounds(shots: int, least: Ints, sizes: tuple[int, ...]) -> Ints:
 
 def forecast(pencil: Pencil, shots: int, least: Ints) -> Forecast:
     """What `plan_rounds` makes of this budget, and would make of another."""
-    fewest = FEWEST**2 * int(least.sum())
+    fewest = fewest_shots(least, pencil.sizes)
     return Forecast(pencil, shots, fewest, lambda n: plan_rounds(n, least, pencil.sizes).size)
 
 

@@ -41,7 +41,7 @@ def no_devices(monkeypatch):
         # 60 rounds of 4 settings, and a further task for each 5,000 shots after their first.
         (["braket-ionq-forte"], "439 tasks cost up to $80,131.70. A remote or priced device"),
         (["braket-ionq-forte", "--max-cost", "1000"], "would fit"),
-        (["braket-ionq-forte", "--max-cost", "100"], "--shots 1600, costs up to $132.80"),
+        (["braket-ionq-forte", "--max-cost", "30"], "--shots 400, costs up to $33.20"),
         (["braket-ionq-forte", "--method", "paper", "--known-lower", "-1"], "only under"),
         (["ionq-forte", "--max-cost", "10"], "$0.08 a shot and $0.30 a task are assumed"),
         (["ionq-simulator"], "only under --max-cost"),

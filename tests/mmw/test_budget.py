@@ -53,3 +53,8 @@ def test_a_devices_least_shots_count_toward_a_useful_round():
     # 100 shots a setting already resolve a 3×3 block, so 24,000 shots make dozens of rounds.
     assert plan_rounds(24_000, np.array([400]), (3,)).shape == (7, 6)
     assert plan_rounds(24_000, np.array([400]), (3,)).min() >= 400
+
+
+def test_a_budget_under_four_rounds_of_a_devices_least_makes_one_short_stage():
+    plan = plan_rounds(1200, np.array([400]), (3,))
+    assert plan.tolist() == [[400, 400, 400]]
