@@ -25,9 +25,9 @@ lint: $(STAMP)-dev
 tutorials: $(STAMP)
 	for script in tutorials/[0-9]*.py; do $(BIN)/python $$script || exit 1; done
 
-# For every row: make benchmarks DATA=DIR PROBLEMS=DIR (see docs/benchmarks.md)
-benchmarks: $(STAMP)
-	$(BIN)/python benchmarks/accuracy.py $(if $(DATA),--data "$(DATA)") $(if $(PROBLEMS),--problems "$(PROBLEMS)")
+# For every row: make benchmarks DATA=DIR PROBLEMS=DIR. For some: SECTIONS="scs chain"
+benchmarks: $(STAMP)-dev
+	$(BIN)/python benchmarks/run.py $(SECTIONS) $(if $(DATA),--data "$(DATA)") $(if $(PROBLEMS),--problems "$(PROBLEMS)")
 
 $(STAMP): pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .

@@ -1,178 +1,166 @@
-"""The error of the proved bound, and the time of the whole command, as a Markdown table.
-
-    python benchmarks/accuracy.py [--data DIR] [--problems DIR]
-
-Every run is a new `plsos` process, and `plsos verify` checks its run file. The exit code is 1 if
-a row misses a target, proves nothing, or gives a bound above the optimum.
-"""
+"""The sections that measure the proved bound's error. Each yields its rows' verdicts."""
 
 from __future__ import annotations
 
-import argparse
 import json
 import math
-import statistics
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median, median_high
+from typing import Any
+
+import numpy as np
+from cases import PUBLISHED_ERROR, chain, portfolio
+from timing import Folders, heading, row, solve, verdict, warm_up
+
+import plsos
+from plsos.problem.files import load_problem
+from plsos.problem.orlib import read_market
 
 OWN_PROBLEMS = Path(__file__).resolve().parents[1] / "tutorials" / "problems"
-PLSOS = (sys.executable, "-m", "plsos")
-SEEDS = (1, 2, 3, 4, 5)
+OPTIMA = {
+    "quartic": -0.064751967,
+    "ball3": -0.419470489,
+    "lasserre2001_ex2": -11.458063076,
+    "lasserre2001_ex5": -2.0,
+    "six_hump_camel": -1.031628453,
+}
 
 REFERENCE_ERROR = 1e-8
 """Known optima are good to this, times max(1, |value|)."""
 
-PUBLISHED_ERROR = 1e-10
-"""OR-Library's frontiers are printed to ten decimals."""
+SAME_POINT = 1e-3
+"""A listed minimizer is found if a reported one is this near in each coordinate."""
+
+
+def own(name: str) -> plsos.Problem:
+    if name == "lasserre2001_ex5":  # Lasserre (2001), example 5
+        terms = ["(x1 - 1)^2", "(x1 - x2)^2", "(x2 - 3)^2"]
+        return plsos.Problem("-" + " - ".join(terms), [f"{term} <= 1" for term in terms])
+    return load_problem(OWN_PROBLEMS / f"{name}.toml", ())
+
+
+def error(result: plsos.Result, reference: float) -> float:
+    return math.inf if result.lower_bound is None else reference - result.lower_bound
+
+
+def show(value: float, percent_of: float | None = None) -> str:
+    if math.isinf(value):
+        return "no bound"
+    return f"{100 * value / abs(percent_of):.2g}%" if percent_of else f"{value:.1e}"
 
 
 @dataclass(frozen=True)
-class Row:
-    """The error is `reference` less the bound. A bound above `ceiling` would be false."""
+class Case:
+    """A solve over several seeds. Without an `optimum`, the error is the bracket's width."""
 
     name: str
-    arguments: tuple[str, ...]
-    reference: float
-    ceiling: float
+    problem: plsos.Problem
+    options: dict[str, Any]
+    seeds: int
+    optimum: float | None
     most_error: float
-    most_seconds: float
-    seeds: tuple[int, ...] = SEEDS[:1]
     relative: bool = False
 
-    def show(self, error: float) -> str:
-        if math.isinf(error):
-            return "no bound"
-        return f"{100 * error / self.reference:.2g}%" if self.relative else f"{error:.1e}"
-
-
-def ceiling(optimum: float) -> float:
-    return optimum + REFERENCE_ERROR * max(1, abs(optimum))
-
-
-def polynomial_rows() -> Iterator[Row]:
-    for name, optimum, shots, error, seconds in [
-        ("quartic", -0.064751967, "1e6", 1e-4, 10),
-        ("ball3", -0.419470489, "1e7", 5e-3, 30),
-        ("lasserre2001_ex2", -11.458063076, "1e7", 5e-3, 30),
-    ]:
-        arguments = ("solve", str(OWN_PROBLEMS / f"{name}.toml"), "--shots", shots)
-        label = f"`{name}`, lightning, {shots} shots"
-        yield Row(label, arguments, optimum, ceiling(optimum), error, seconds, SEEDS)
-
-
-def portfolio_rows(port1: Path) -> Iterator[Row]:
-    six = ("--assets", "1-6", "--return", "0.005")
-    every = ("--return", "0.0068266003", "--fully-invested")
-    for label, options, optimum, share, seconds, seeds in [
-        ("assets 1–6, lightning, 1e7 shots", (*six, "--shots", "1e7"), 0.00092917765, 0.02, 30, 5),
-        ("31 assets, lightning, analytic", (*every, "--analytic"), 0.0010585969, 1e-3, 300, 1),
-        ("31 assets, classical", (*every, "--device", "classical"), 0.0010585969, 2e-4, 10, 1),
-    ]:
-        yield Row(
-            f"port1, {label}",
-            ("portfolio", str(port1), *options),
-            reference=optimum,
-            ceiling=optimum + PUBLISHED_ERROR,
-            most_error=share * optimum,
-            most_seconds=seconds,
-            seeds=SEEDS[:seeds],
-            relative=True,
+    def measure(self) -> bool:
+        runs = [solve(self.problem, seed=s + 1, **self.options) for s in range(self.seeds)]
+        results, times = zip(*runs, strict=True)
+        value = min(r.upper_bound for r in results) if self.optimum is None else self.optimum
+        errors = [error(result, value) for result in results]
+        unit = value if self.relative else None
+        most = self.most_error * (abs(value) if self.relative else 1)
+        published = self.relative and self.optimum is not None
+        slack = PUBLISHED_ERROR if published else REFERENCE_ERROR * max(1, abs(value))
+        met, false = median(errors) <= most and max(errors) < math.inf, min(errors) < -slack
+        shots = median_high(result.usage.shots for result in results)
+        row(
+            self.name,
+            self.seeds,
+            show(median(errors), unit),
+            show(max(errors), unit) if self.seeds > 1 else "",
+            f"{shots:,}" if shots else "",
+            max(result.usage.qubits for result in results) or "",
+            median_high(times),
+            show(most, unit),
+            verdict(met, false=false),
         )
+        return met and not false
 
 
-def core_rows(folder: Path) -> Iterator[Row]:
-    """Each core problem at its highest listed order, against that relaxation's value."""
-    for name, known in json.loads((folder / "expected.json").read_text("utf-8")).items():
-        if known["tier"] != "core":
-            continue
-        order = max(known["relaxation"], key=int)
-        value = known["relaxation"][order]
-        yield Row(
-            f"`{name}`, classical, order {order}",
-            ("solve", str(folder / f"{name}.toml"), "--order", order, "--device", "classical"),
-            reference=value,
-            ceiling=ceiling(known["optimum"]),
-            most_error=1e-3 * max(1, abs(value)),
-            most_seconds=20,
-        )
+def _cases(cases: list[Case]) -> Iterator[bool]:
+    heading("Run", "Seeds", "Error", "Worst seed", "Shots used", "Qubits", "Time", "Target", "Met")
+    warm_up("lightning")
+    return map(Case.measure, cases)
 
 
-def command(*arguments: str) -> None:
-    done = subprocess.run([*PLSOS, *arguments], capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(f"plsos {' '.join(arguments)} failed:\n{done.stdout}{done.stderr}")
-
-
-def run(row: Row, seed: int) -> tuple[float, float, dict]:
-    """The verified bound (−∞ if there is none), the solve's wall time, and its usage."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "run.json"
-        started = time.perf_counter()
-        command(*row.arguments, "--seed", str(seed), "--out", str(path))
-        seconds = time.perf_counter() - started
-        result = json.loads(path.read_text("utf-8"))
-        if result["lower_bound"] is None:
-            return -math.inf, seconds, result["usage"]
-        command("verify", str(path))
-        return result["lower_bound"], seconds, result["usage"]
-
-
-def measure(row: Row) -> bool:
-    """Print one line of the table, and say whether the row meets its targets."""
-    bounds, times, usages = zip(*(run(row, seed) for seed in row.seeds), strict=True)
-    errors = [row.reference - bound for bound in bounds]
-    error, seconds = statistics.median(errors), statistics.median(times)
-    verdict = "yes" if error <= row.most_error and seconds <= row.most_seconds else "**no**"
-    if max(bounds) > row.ceiling:
-        verdict = "**false bound**"
-    shots = statistics.median(usage["shots"] for usage in usages)
-    cells = [
-        row.name,
-        row.show(error),
-        row.show(max(errors)) if len(errors) > 1 else "",
-        f"{seconds:.1f} s",
-        f"{shots:,.0f}" if shots else "",
-        str(max(usage["qubits"] for usage in usages) or ""),
-        f"{row.show(row.most_error)}, {row.most_seconds:g} s",
-        verdict,
+def with_shots(_: Folders) -> Iterator[bool]:
+    cases = [
+        Case(f"`{name}`, {shots} shots", own(name), {"shots": float(shots)}, n, OPTIMA[name], most)
+        for name, shots, n, most in [
+            ("quartic", "1e6", 5, 1e-4),
+            ("ball3", "1e7", 5, 3e-4),
+            ("lasserre2001_ex2", "1e7", 5, 5e-3),
+            ("six_hump_camel", "1e7", 20, 2e-2),
+        ]
     ]
-    print("| " + " | ".join(cells) + " |", flush=True)
-    return verdict == "yes"
+    ex5, options = "lasserre2001_ex5", {"shots": 1e7, "order": 2}
+    cases.append(Case(f"`{ex5}`, order 2, 1e7 shots", own(ex5), options, 20, OPTIMA[ex5], 2e-2))
+    options = {"shots": 1e9, "sparse": True}
+    cases.append(Case("Chain of 20, sparse, 1e9 shots", chain(20), options, 1, None, 0.05, True))
+    return _cases(cases)
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, metavar="DIR", help="holds OR-Library's port1.txt")
-    parser.add_argument(
-        "--problems", type=Path, metavar="DIR", help="holds problem files and expected.json"
+def portfolios(folders: Folders) -> Iterator[bool]:
+    if folders.data is None:
+        print("Skipped: give --data, a folder with OR-Library's port1.txt.")
+        return
+    six = read_market(folders.data / "port1.txt").select("1-6").problem("0.005")
+    every, value = portfolio(folders.data, "port1")
+    yield from _cases(
+        [
+            Case("Assets 1–6, 1e7 shots", six, {"shots": 1e7}, 5, 0.00092917765, 0.02, True),
+            Case("31 assets, 1e9 shots", every, {"shots": 1e9}, 3, value, 0.02, True),
+            Case("31 assets, analytic", every, {"analytic": True}, 1, value, 1e-3, True),
+            Case("31 assets, `classical`", every, {"device": "classical"}, 1, value, 2e-4, True),
+        ]
     )
-    options = parser.parse_args()
-    for folder, name in [(options.data, "port1.txt"), (options.problems, "expected.json")]:
-        if folder is not None and not (folder / name).is_file():
-            parser.error(f"there is no {name} in {folder}")
-
-    rows, skipped = list(polynomial_rows()), []
-    if options.data is None:
-        skipped.append("the portfolios: give --data, a folder with OR-Library's port1.txt")
-    else:
-        rows += portfolio_rows(options.data / "port1.txt")
-    if options.problems is None:
-        skipped.append("the core problems: give --problems, a folder with expected.json")
-    else:
-        rows += core_rows(options.problems)
-
-    print("| Run | Error | Worst seed | Time | Shots spent | Qubits | Target | Met |")
-    print("|---|---|---|---|---|---|---|---|")
-    met = [measure(row) for row in rows]
-    for reason in skipped:
-        print(f"\nSkipped {reason}.")
-    return 0 if all(met) else 1
 
 
-if __name__ == "__main__":
-    sys.exit(main())
+def known_problems(folders: Folders) -> Iterator[bool]:
+    """Each problem at its highest listed order, and the hard ones also with order "auto"."""
+    if folders.problems is None:
+        print("Skipped: give --problems, a folder with problem files and expected.json.")
+        return
+    heading("Problem", "Tier", "Order", "Status", "Error", "Minimizers", "Time", "Met")
+    warm_up("classical")
+    for name, known in json.loads((folders.problems / "expected.json").read_text("utf-8")).items():
+        order = max(map(int, known["relaxation"]))
+        for choice in (order, "auto") if known["tier"] == "hard" else (order,):
+            yield _known(folders.problems / f"{name}.toml", known, choice)
+
+
+def _known(path: Path, known: dict[str, Any], order: int | str) -> bool:
+    result, seconds = solve(load_problem(path, ()), order=order, device="classical", time_limit=60)
+    tier, optimum = known["tier"], known["optimum"]
+    reference = known["relaxation"][str(order)] if tier == "core" else optimum
+    scaled = error(result, reference) / max(1, abs(reference))
+    found = sum(
+        any(np.allclose(point, ours, rtol=0, atol=SAME_POINT) for ours in result.minimizers)
+        for point in known["minimizers"]
+    )
+    listed = len(known["minimizers"])
+    accurate = {"core": scaled <= 1e-5, "hard": scaled <= 1e-4 and found == listed, "trap": True}
+    met = accurate[tier] and seconds.wall <= 60
+    false = error(result, optimum) < -REFERENCE_ERROR * max(1, abs(optimum))
+    row(
+        f"`{path.stem}`",
+        tier,
+        f"auto: {result.order}" if order == "auto" else order,
+        f"`{result.status}`",
+        show(scaled),
+        f"{found} of {listed}" if tier == "hard" else "",
+        seconds,
+        verdict(met, false=false),
+    )
+    return met and not false
