@@ -9,8 +9,9 @@ from typing import Any
 
 from plsos.errors import InputError
 from plsos.problem.parser import parse_polynomial
+from plsos.problem.poema import problem_from_poema
 from plsos.problem.problem import Problem
-from plsos.problem.text import check_keys, quote, read_toml
+from plsos.problem.text import MAX_TOML_BYTES, check_keys, parse_toml, quote, read_text
 
 FORMAT = 1
 _KEYS = ("minimize", "maximize", "variables", "subject_to", "format")
@@ -43,7 +44,7 @@ def load_problem(source: Any, subject_to: Any = ()) -> Problem:
     elif isinstance(source, Mapping):
         problem = problem_from_dict(source)
     elif isinstance(source, os.PathLike) or (isinstance(source, str) and _is_path(source)):
-        problem = problem_from_dict(read_toml(source), os.fspath(source))
+        problem = _read_file(os.fspath(source))
     else:
         return Problem(source, subject_to)
     if isinstance(subject_to, tuple | list) and not subject_to:
@@ -83,6 +84,13 @@ def problem_from_dict(table: Mapping[str, Any], where: str = "problem") -> Probl
         )
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def _read_file(path: str) -> Problem:
+    text = read_text(path, MAX_TOML_BYTES)
+    if path.lower().endswith(".json") or text.lstrip().startswith("{"):  # no TOML starts with {
+        return problem_from_poema(text, path)
+    return problem_from_dict(parse_toml(text, path), path)
 
 
 def _check_format(value: object, where: str) -> None:

@@ -50,7 +50,12 @@ def read_text(path: str | os.PathLike[str], limit: int = MAX_FILE_BYTES) -> str:
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
     """A TOML file's table, with its keys as typed. `check_keys` folds their case."""
-    text = _ODD_SPACE.sub(" ", read_text(path, MAX_TOML_BYTES))
+    return parse_toml(read_text(path, MAX_TOML_BYTES), path)
+
+
+def parse_toml(text: str, path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The table in the text of the TOML file at `path`."""
+    text = _ODD_SPACE.sub(" ", text)
     try:
         if _DEEP_KEY.search(text):
             raise RecursionError
