@@ -50,12 +50,12 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         "history": [moment.to_dict() for moment in result.history],
     }
     lines = [f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in data.items()]
-    _write(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise the `InputError` that `save` would, and change nothing."""
-    _write(path, None)
+    write_atomically(path, None)
 
 
 def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> Claim:
@@ -165,7 +165,7 @@ def _parse(text: str, path: object) -> dict[str, Any]:
     return data
 
 
-def _write(path: str | os.PathLike[str], text: str | None) -> None:
+def write_atomically(path: str | os.PathLike[str], text: str | None) -> None:
     """Put `text` at `path`; with None, do all but the last step."""
     try:
         target = Path(os.path.expanduser(path))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import click
 
 from plsos.cli.devices import devices
+from plsos.cli.export import export
 from plsos.cli.portfolio import portfolio
 from plsos.cli.solve import solve
 from plsos.cli.text import printable
@@ -21,7 +22,7 @@ FAILED, BAD_INPUT, DEVICE_FAILED = 1, 2, 3
 
 
 @click.group(
-    commands=[solve, portfolio, verify, devices],
+    commands=[solve, portfolio, verify, export, devices],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="plsos", message="%(prog)s %(version)s")

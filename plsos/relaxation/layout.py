@@ -25,6 +25,7 @@ class Layout:
     `unconstrained` are the variables that no constraint reaches, even through other variables.
     `classes` is the symmetry of the problem as the user wrote it, which every frame keeps.
     `orthant` gives the constraint x ≥ 0 of each variable, for the paper's simplex form.
+    `textbook` takes the inequalities as stated: no implied bounds, and none paired into products.
     """
 
     order: int
@@ -32,7 +33,7 @@ class Layout:
     unconstrained: frozenset[str]
     classes: SignClasses
     orthant: Mapping[str, int] | None = None
-    implied: bool = True
+    textbook: bool = False
 
     @classmethod
     def of(
@@ -42,7 +43,7 @@ class Layout:
         *,
         sparse: bool = False,
         orthant: Mapping[str, int] | None = None,
-        implied: bool = True,
+        textbook: bool = False,
     ) -> Layout:
         """Split wherever nothing is lost, and with `sparse` also where something may be."""
         groups = components(problem)
@@ -61,9 +62,9 @@ class Layout:
             order,
             tuple(groups) or (frozenset(),),
             unconstrained,
-            sign_classes(problem),
+            sign_classes(problem, paired=not textbook),
             orthant,
-            implied,
+            textbook,
         )
 
     @classmethod
@@ -74,8 +75,8 @@ class Layout:
             order,
             (names,),
             frozenset() if problem.constraints else names,
-            sign_classes(problem),
-            implied=False,
+            sign_classes(problem, paired=False),
+            textbook=True,
         )
 
     def ideal(self, problem: Problem) -> Ideal:
@@ -83,7 +84,7 @@ class Layout:
 
     def blocks(self, problem: Problem, ideal: Ideal) -> list[Block]:
         stated = [g for g in inequalities(problem) if ideal.span.remainder(g.polynomial.terms)]
-        multipliers = pair_bounds(stated + (implied_bounds(problem) if self.implied else []))
+        multipliers = stated if self.textbook else pair_bounds(stated + implied_bounds(problem))
         cover = Cover(self.cliques)
         polytope = NewtonPolytope(problem.objective, self.unconstrained)
 
@@ -111,9 +112,9 @@ class Layout:
             yield from orthant_products(problem, self.orthant, list(support))
 
 
-def sign_classes(problem: Problem) -> SignClasses:
-    """The symmetry of a problem, once bounds such as −1 ≤ x ≤ 1 are paired."""
-    multipliers = pair_bounds(inequalities(problem))
+def sign_classes(problem: Problem, *, paired: bool = True) -> SignClasses:
+    """The symmetry of a problem, by default once bounds such as −1 ≤ x ≤ 1 are paired."""
+    multipliers = pair_bounds(inequalities(problem)) if paired else inequalities(problem)
     fixed = [problem.objective, *(g.polynomial for g in multipliers)]
     equalities = [c.polynomial for c in problem.constraints if c.equality]
     return SignClasses(problem.variables, fixed, equalities)

@@ -1,0 +1,105 @@
+"""`plsos export`."""
+
+from __future__ import annotations
+
+import json
+import os
+
+import click
+
+from plsos.cli.options import ExpressionCommand
+from plsos.cli.run import check_out
+from plsos.cli.text import count, printable, table
+from plsos.errors import InputError
+
+
+@click.command(cls=ExpressionCommand)
+@click.argument("source", metavar="PROBLEM")
+@click.option(
+    "-c",
+    "--constraint",
+    "constraints",
+    multiple=True,
+    metavar="CONSTRAINT",
+    help='Such as "x^2 + y^2 <= 1". Repeat it for more.',
+)
+@click.option("--maximize", is_flag=True, help="Maximize the expression.")
+@click.option("--out", required=True, metavar="FILE.dat-s", help="The file to write.")
+@click.option("--order", type=int, metavar="K", help="Relaxation order.  [default: the lowest]")
+@click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker.")
+@click.option(
+    "--form",
+    type=click.Choice(["sos", "simplex"]),
+    default="sos",
+    help="simplex adds that moments are non-negative.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+def export(
+    source: str,
+    constraints: tuple[str, ...],
+    maximize: bool,
+    out: str,
+    order: int | None,
+    sparse: bool,
+    form: str,
+    as_json: bool,
+) -> None:
+    """Write the relaxation in SDPA sparse format.
+
+    PROBLEM is an expression, a TOML file or a POEMA file. With the optimum that another solver
+    finds for the file, bound = constant + sign * optimum.
+
+    \b
+    plsos export "x^4 - 3*x^2 + x" --out quartic.dat-s
+    """
+    from flint import fmpq
+
+    from plsos.problem.files import load_problem
+    from plsos.problem.polynomial import Polynomial
+    from plsos.problem.problem import Problem
+    from plsos.relaxation.sdpa import FORMAT, Sdpa
+    from plsos.relaxation.size import lowest_order
+    from plsos.runfile import write_atomically
+
+    check_out(out, [source], None)
+    problem = load_problem(source, constraints)
+    for note in problem.notes:
+        click.echo(f"note: {printable(note)}", err=True)
+    if maximize and not problem.maximize:
+        if os.path.isfile(os.path.expanduser(source)):
+            raise InputError(
+                f"--maximize is for expressions; in {source}, write maximize = ..., "
+                'or "set": "sup" if it is a POEMA file'
+            )
+        problem = Problem(
+            problem.objective, problem.constraints, variables=problem.variables, maximize=True
+        )
+    order = lowest_order(problem) if order is None else order
+    sdpa = Sdpa.of(problem, order, sparse=sparse, simplex=form == "simplex")
+    write_atomically(out, sdpa.text())
+
+    if as_json:
+        summary = {
+            "format": FORMAT,
+            "file": out,
+            "order": order,
+            "constant": sdpa.constant,
+            "sign": sdpa.sign,
+            "unknowns": len(sdpa.costs),
+            "blocks": sdpa.blocks,
+            "moments": [str(Polynomial({m: fmpq(1)})) for m in sdpa.moments],
+        }
+        click.echo(json.dumps(summary, allow_nan=False))
+        return
+    size = (
+        f"{count(len(sdpa.costs), 'unknown')}, {count(len(sdpa.blocks), 'block')}, "
+        f"the largest with {count(max(map(abs, sdpa.blocks)), 'row')}"
+    )
+    rows = [
+        ("wrote", out),
+        ("order", str(order)),
+        ("size", size),
+        ("constant", repr(sdpa.constant)),
+        ("sign", str(sdpa.sign)),
+    ]
+    click.echo(f"{table(rows)}\n\n{sdpa.formula}")
