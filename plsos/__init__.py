@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from plsos.certificate.verify import NotProved
     from plsos.errors import DeviceError, InputError
     from plsos.pipeline import solve
+    from plsos.problem.estimates import portfolio
     from plsos.problem.polynomial import Polynomial, variables
     from plsos.problem.problem import Problem
     from plsos.result import Result, Status
@@ -28,6 +29,7 @@ __all__ = [
     "SdpResult",
     "Status",
     "__version__",
+    "portfolio",
     "solve",
     "solve_sdp",
     "variables",
@@ -43,6 +45,7 @@ _HOMES = {
     "Result": "plsos.result",
     "SdpResult": "plsos.sdp.solve",
     "Status": "plsos.result",
+    "portfolio": "plsos.problem.estimates",
     "solve": "plsos.pipeline",
     "solve_sdp": "plsos.sdp.solve",
     "variables": "plsos.problem.polynomial",

@@ -24,13 +24,20 @@ _MAX_LINE = 1_000  # characters; a line holds three numbers
 _MAX_NUMBER_BITS = 160  # 48 digits, so that a product of three stays within 10^±150
 
 
-def read_market(path: str | os.PathLike[str]) -> Market:
+def read_market(path: str | os.PathLike[str], text: str | None = None) -> Market:
     """The market in an OR-Library file, with its assets named asset1, asset2, …"""
-    lines = _Lines(read_text(path))
+    lines = _Lines(read_text(path) if text is None else text)
     try:
         return _read(lines)
     except InputError as error:
         raise InputError(f"{path}, line {max(lines.number, 1)}: {error}") from None
+
+
+def is_orlib(text: str) -> bool:
+    """Whether the data begin with a number on its own, and no header of a table follows it."""
+    lines = _Lines(text)
+    first, second = lines.next() or "", lines.next() or ""
+    return bool(re.fullmatch(r'"?[-+]?[0-9.]+"?', first)) and not re.match(r"\W*[^\W\d]", second)
 
 
 class _Lines:

@@ -42,12 +42,7 @@ class Market:
 
     def select(self, assets: str | Iterable[str | int]) -> Market:
         """The market of some assets, by name, number from 1 or range, as in "1-6,9"."""
-        items = assets.split(",") if isinstance(assets, str) else map(str, assets)
-        chosen = dict.fromkeys(
-            i for item in items if item.strip() for i in self._find(item.strip())
-        )
-        if not chosen:
-            raise InputError("no assets are chosen; give names, numbers or ranges, as in 1-6,9")
+        chosen = choose(self.names, assets)
         return Market(
             [self.names[i] for i in chosen],
             [self.means[i] for i in chosen],
@@ -78,7 +73,7 @@ class Market:
         """μ·w, for weights in the order of `names`, or by name with the others at zero."""
         if isinstance(weights, Mapping):
             for name in weights.keys() - set(self.names):
-                raise self._unknown(str(name))
+                raise _unknown(self.names, str(name))
             weights = [weights.get(name, 0) for name in self.names]
         values = [_number(weight, "weight") for weight in weights]
         if len(values) != len(self.names):
@@ -90,25 +85,46 @@ class Market:
         best = max(self.means)
         return float(_budget(budget) * (best if fully_invested else max(best, fmpq(0))))
 
-    def _find(self, item: str) -> Sequence[int]:
-        if item in self.names:
-            return [self.names.index(item)]
-        if span := re.fullmatch(r"([0-9]{1,9})(?:\s*[-–−]\s*([0-9]{1,9}))?", item):
-            first, last = int(span[1]), int(span[2] or span[1])
-            if not 1 <= first <= last <= len(self.names):
-                raise InputError(
-                    f"cannot choose assets {quote(item)}; "
-                    f"they are numbered from 1 to {len(self.names)}, and a range runs upward"
-                )
-            return range(first - 1, last)
-        matches = [i for i, name in enumerate(self.names) if name.casefold() == item.casefold()]
-        if len(matches) != 1:
-            raise self._unknown(item)
-        return matches
 
-    def _unknown(self, name: str) -> InputError:
-        advice = did_you_mean(name, self.names) or "; give names, numbers or ranges, as in 1-6,9"
-        return InputError(f"unknown asset {quote(name)}{advice}")
+def choose(names: Sequence[str], assets: str | Iterable[str | int]) -> list[int]:
+    """The places of some assets, given by name, number from 1 or range."""
+    items = assets.split(",") if isinstance(assets, str) else map(str, assets)
+    chosen = dict.fromkeys(i for item in items if item.strip() for i in _find(names, item.strip()))
+    if not chosen:
+        raise InputError("no assets are chosen; give names, numbers or ranges, as in 1-6,9")
+    return list(chosen)
+
+
+def refuse_repeat(names: Sequence[str], name: str) -> None:
+    places = [str(i) for i, other in enumerate(names, 1) if other == name]
+    if len(places) > 1:
+        raise InputError(
+            f"assets {places[0]} and {places[1]} are both named {quote(name)}; "
+            "rename one, or choose by number with --assets"
+        )
+
+
+def _find(names: Sequence[str], item: str) -> Sequence[int]:
+    if item in names:
+        refuse_repeat(names, item)
+        return [names.index(item)]
+    if span := re.fullmatch(r"([0-9]{1,9})(?:\s*[-–−]\s*([0-9]{1,9}))?", item):
+        first, last = int(span[1]), int(span[2] or span[1])
+        if not 1 <= first <= last <= len(names):
+            raise InputError(
+                f"cannot choose assets {quote(item)}; "
+                f"they are numbered from 1 to {len(names)}, and a range runs upward"
+            )
+        return range(first - 1, last)
+    matches = [i for i, name in enumerate(names) if name.casefold() == item.casefold()]
+    if len(matches) != 1:
+        raise _unknown(names, item)
+    return matches
+
+
+def _unknown(names: Sequence[str], name: str) -> InputError:
+    advice = did_you_mean(name, names) or "; give names, numbers or ranges, as in 1-6,9"
+    return InputError(f"unknown asset {quote(name)}{advice}")
 
 
 def _number(value: Any, role: str) -> fmpq:
