@@ -8,7 +8,8 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from plsos.certificate.verify import Certificate
+from plsos.certificate.readable import Proof, readable
+from plsos.certificate.verify import Certificate, NotProved, verify
 from plsos.problem.problem import Problem
 
 FORMAT = 1
@@ -140,6 +141,16 @@ class Result:
             }
             | ({} if self.guarantee is None else {"guarantee": self.guarantee.to_dict()})
         )
+
+    def proof(self) -> Proof:
+        """The proof as exact squares of polynomials in the problem's variables. It prints rounded.
+
+        Raises `NotProved` if there is none, as under `no_bound`.
+        """
+        if self.certificate is None:
+            raise NotProved(f"the result holds no proof; its status is {self.status}")
+        verify(self.problem, self.certificate)
+        return readable(self.problem, self.certificate)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run file, which adds the problem, the certificate and the history."""

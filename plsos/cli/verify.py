@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+import json
+import os
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
 import click
 
-from plsos.cli.text import outward, shorten, table
+from plsos.cli.text import outward, printable, shorten, table
+from plsos.errors import InputError
+
+if TYPE_CHECKING:
+    from plsos.certificate.readable import Proof
+    from plsos.problem.problem import Problem
 
 # These keep the output within one screen of 80 columns.
 MAX_CONSTRAINTS = 6
 WIDTH = 66
 DOUBLE_DIGITS = 17
+MAX_WRITTEN_TERMS = 2_000_000  # by --show; each takes a few µs and about 200 bytes
 
 
 @click.command()
 @click.argument("path", metavar="RUN.json")
+@click.option("--show", is_flag=True, help="Print the proof as squares of polynomials, rounded.")
+@click.option("--exact", is_flag=True, help="Show every term and every digit of the proof.")
 @click.option("--any-size", is_flag=True, help="Check the proof however much work it asks for.")
-def verify(path: str, any_size: bool) -> None:
+def verify(path: str, show: bool, exact: bool, any_size: bool) -> None:
     """Check a run file's proof in exact arithmetic.
 
     Exits with 0 if the bound or the infeasibility that the file states is proved for the problem
@@ -26,6 +39,7 @@ def verify(path: str, any_size: bool) -> None:
 
     try:
         claim = runfile.verify(path, any_size=any_size)
+        proof = _proof(path, claim.problem, any_size) if show or exact else None
     except NotProved as reason:
         raise click.ClickException(f"not proved: {path}: {reason}") from None
 
@@ -38,6 +52,11 @@ def verify(path: str, any_size: bool) -> None:
         rows.append(("", f"and {len(constraints) - MAX_CONSTRAINTS:,} more"))
     click.echo(table([(label, shorten(text, WIDTH)) for label, text in rows]) + "\n")
 
+    if proof is not None:
+        click.echo("\n".join(map(printable, proof.text(exact=exact).split("\n"))) + "\n")
+        if not exact:
+            click.echo("The exact identity is what was checked; --show --exact prints it.")
+
     if claim.bound is None:
         click.echo("proved: no point meets the constraints.")
         return
@@ -45,3 +64,24 @@ def verify(path: str, any_size: bool) -> None:
     side, other = ("at most", "lower") if problem.maximize else ("at least", "upper")
     click.echo(f"proved: at every feasible point the objective is {side} {bound}")
     click.echo(f"The file's {other} bound, estimate and points are not part of the proof.")
+
+
+def _proof(path: str, problem: Problem, any_size: bool) -> Proof:
+    """The proof in a run file that has just been verified."""
+    from plsos.certificate import verify as verifier
+    from plsos.certificate.readable import readable, written_terms
+    from plsos.certificate.storage import certificate_from_dict
+    from plsos.problem.text import read_text
+    from plsos.runfile import MAX_BYTES
+
+    if not os.path.isfile(os.path.expanduser(path)):
+        raise InputError(f"{path}: --show cannot read a pipe; save the run to a file first")
+    data = json.loads(read_text(path, MAX_BYTES), parse_int=Decimal)
+    certificate = certificate_from_dict(data["certificate"])
+    if not any_size and written_terms(certificate) > MAX_WRITTEN_TERMS:
+        raise InputError(
+            f"{path}: it is proved, but writing the proof out may take more than the limit of "
+            f"{MAX_WRITTEN_TERMS:,} terms; drop --show, or add --any-size"
+        )
+    verifier.verify(problem, certificate)  # the file may have been replaced between the two reads
+    return readable(problem, certificate)
