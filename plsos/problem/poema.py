@@ -74,10 +74,9 @@ def _parse(text: str, where: str) -> dict[str, Any]:
     except InputError:
         raise
     except json.JSONDecodeError as error:
-        near = text[error.pos : error.pos + 30]
         raise InputError(
             f"{where}: not valid JSON: {error.msg} (line {error.lineno}, column {error.colno}), "
-            + (f"at {quote(near)}" if near else "at the end of the file")
+            + _syntax_advice(text, error.pos)
         ) from None
     except RecursionError:
         raise InputError(f"{where}: its lists or objects are nested too deeply") from None
@@ -86,6 +85,19 @@ def _parse(text: str, where: str) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise InputError(f"{where}: expected a POEMA problem, which is one JSON object")
     return data
+
+
+def _syntax_advice(text: str, position: int) -> str:
+    before, near = text[:position].rstrip(), text[position : position + 30]
+    if not near:
+        return "as the file ends too soon" if before else "as the file is empty"
+    if near.startswith("```"):
+        return "so delete the lines of backquotes"
+    if near.startswith(("//", "/*", "#")):
+        return "so delete the comment"
+    if before.endswith(",") and near[0] in "]}":
+        return f"so delete the comma before {near[0]}"
+    return f"at {quote(near)}"
 
 
 def _problem(keys: dict[str, Any]) -> Problem:
@@ -208,6 +220,8 @@ def _number(value: Any) -> fmpq:
 
 
 def _whole(value: Any, what: str, least: int, most: int) -> int:
+    if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,9}\s*", value):
+        value = int(value.strip())
     if type(value) not in (int, Decimal) or not least <= value <= most or value != int(value):
         raise InputError(
             f"{what} must be a whole number from {least} to {most:,}, not {_shown(value)}"

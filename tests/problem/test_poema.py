@@ -51,6 +51,11 @@ def test_every_term_form_and_set_is_read_exactly(read, name, encoding):
     assert problem_to_dict(read(SAMPLE, name, encoding)) == problem_to_dict(SAME)
 
 
+def test_numbers_may_be_written_as_text(read):
+    quoted = json.dumps(json.loads(SAMPLE, parse_int=str, parse_float=str))
+    assert problem_to_dict(read(quoted)) == problem_to_dict(SAME)
+
+
 def test_nvar_alone_names_the_variables_and_constraints_can_be_added(read):
     problem = read(SAMPLE.replace('"variables": ["y", "x"],', ""), subject_to=["x2 >= 1"])
     assert problem.variables == ("x1", "x2")
@@ -85,6 +90,7 @@ def test_nvar_alone_names_the_variables_and_constraints_can_be_added(read):
         ("[1, 3]", "[600, 600]", "degree is above"),
         ("[2], [2]", "[2], [0]", "from 1 to 2, not 0"),
         ("[-4]", "[-4],", r"not valid JSON.*line 7"),
+        ("[-4]", "[-4] // four", "delete the comment"),
         pytest.param("[-4]", "[" * 100_000, "nested too deeply", id="nesting"),
         pytest.param("[-4]", "[1]," * 250_000 + "[1]", "more terms", id="terms"),
     ],
