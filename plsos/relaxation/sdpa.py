@@ -25,7 +25,8 @@ FORMAT = 1
 class Sdpa:
     """Minimise costs·y with B_0 + Σ y_k·B_k ⪰ 0. The bound is constant + sign·optimum.
 
-    y_k is the moment of `moments[k − 1]`. The format needs an unknown, so where no moment is free
+    y_k is the moment of `moments[k − 1]`, plus its share of any dropped moment whose matrix is a
+    combination of the others. The format needs an unknown, so where no moment is free
     there is one placeholder, y_1 ≥ 0 at cost 1, which adds 0 to the optimum.
     """
 
