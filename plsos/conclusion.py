@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from plsos.attempt import Ending
 from plsos.bracket import Bracket
 from plsos.result import Result, Status, Usage
@@ -33,8 +35,9 @@ def conclude(
     if status in (Status.INFEASIBLE, Status.NO_BOUND):
         bracket.estimate = None
     last, tally, upper = bracket.snapshot(1.0), bracket.tally, bracket.upper
+    if escape is not None:  # any point found is an arbitrary one on the way down
+        last, upper = replace(last, lower_bound=None, upper_bound=None), None
     points = [] if upper is None else bracket.best_points()
-    tries = tally.shots or tally.circuits
     return Result(
         status=status,
         message=message,
@@ -47,16 +50,7 @@ def conclude(
         method="anneal",
         device=device,
         seed=bracket.settings.seed,
-        usage=Usage(
-            gibbs_states=tally.gibbs_states,
-            circuits=tally.circuits,
-            shots=tally.shots,
-            qubits=tally.qubits,
-            max_degree=tally.max_degree,
-            acceptance=tally.accepted / tries if tries else None,
-            seconds=last.seconds,
-            cost_usd=None if tally.cost is None else float(tally.cost),
-        ),
+        usage=Usage.of(tally, last.seconds),
         problem=bracket.problem,
         certificate=bracket.certificate,
         history=(*bracket.history, last),

@@ -6,11 +6,17 @@ import math
 import os
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from plsos.certificate.readable import Proof, readable
 from plsos.certificate.verify import Certificate, NotProved, verify
+from plsos.display import as_html, as_text
 from plsos.problem.problem import Problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from plsos.mmw.oracle import Tally
 
 FORMAT = 1
 """The version of the JSON result and of the run file."""
@@ -40,6 +46,20 @@ class Usage:
     seconds: float
     cost_usd: float | None = None
     """At the profile's prices, with the runs that this one resumed. None if it has no prices."""
+
+    @classmethod
+    def of(cls, tally: Tally, seconds: float) -> Usage:
+        tries = tally.shots or tally.circuits
+        return cls(
+            gibbs_states=tally.gibbs_states,
+            circuits=tally.circuits,
+            shots=tally.shots,
+            qubits=tally.qubits,
+            max_degree=tally.max_degree,
+            acceptance=tally.accepted / tries if tries else None,
+            seconds=seconds,
+            cost_usd=None if tally.cost is None else float(tally.cost),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The fields, with `cost_usd` only where there is one."""
@@ -157,6 +177,21 @@ class Result:
         from plsos.runfile import save  # runfile imports this module
 
         save(self, path)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The bracket against shots and, in one or two variables, the objective.
+
+        The proof is verified first. With a `path` ending in .png, .svg or .pdf, it is also saved.
+        """
+        from plsos.study.plots import plot  # which imports matplotlib, and this module
+
+        return plot(self, path)
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
 
 def _strict(value: Any) -> Any:

@@ -27,6 +27,7 @@ from plsos.problem.text import quote, read_text
 from plsos.result import FORMAT, Result, Status
 
 MAX_BYTES = 256 * 2**20  # holds a full Gram factor of 4,000 rows
+MAX_VALUES = 2_500_000  # each takes up to 150 bytes once read; 40 variables at order 2 need half
 MAX_BOUND_DIGITS = 1_000  # a double written out in full has at most 767
 # The work that a file may ask for, in `effort`'s steps: some seconds, and more for a large file.
 FREE_STEPS = 10**7
@@ -39,6 +40,7 @@ class Claim:
 
     problem: Problem = field(repr=False)
     bound: float | None
+    certificate: Certificate = field(repr=False, compare=False)
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
@@ -70,6 +72,11 @@ def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> C
         claim = _stated_claim(run.to_dict(), problem, certificate)
     else:
         text = read_text(run, MAX_BYTES)
+        if not any_size and sum(map(text.count, ",[{")) > MAX_VALUES:
+            raise InputError(
+                f"{run}: it holds more than the limit of {MAX_VALUES:,} values; to read it anyway, "
+                "use --any-size (any_size=True in Python)"
+            )
         data = _parse(text, run)
         certificate = certificate_from_dict(_present(data.get("certificate"), data.get("status")))
         try:
@@ -103,7 +110,7 @@ def _stated_claim(data: Mapping[str, Any], problem: Problem, certificate: Certif
     if status == Status.INFEASIBLE:
         if certificate.bound is not None:
             raise NotProved("its status is infeasible, but its certificate is for a bound")
-        return Claim(problem, None)
+        return Claim(problem, None, certificate)
     if status not in (Status.OPTIMAL, Status.BOUNDED):
         raise NotProved(f"its status must be one of {', '.join(Status)}")
     if certificate.bound is None:
@@ -125,7 +132,7 @@ def _stated_claim(data: Mapping[str, Any], problem: Problem, certificate: Certif
         if sign * (fmpq(*value.as_integer_ratio()) - certificate.bound) > 0:
             side = "below" if problem.maximize else "above"
             raise NotProved(f"its {key}, {value}, is {side} the bound in its certificate")
-    return Claim(problem, bound)
+    return Claim(problem, bound, certificate)
 
 
 def _parse(text: str, path: object) -> dict[str, Any]:

@@ -270,3 +270,10 @@ def test_links_pipes_and_permissions_are_kept(maximum, tmp_path):
     assert pipe.is_fifo()
     reader.join()
     assert received == [real.read_bytes()]
+
+
+def test_a_file_of_millions_of_values_is_refused_before_it_is_parsed(tmp_path):
+    path = tmp_path / "run.json"
+    path.write_text('{"format": 1, "history": [' + "0," * 5_000_000 + "0]}")
+    with pytest.raises(plsos.InputError, match=r"limit of 2,500,000 values.*--any-size"):
+        plsos.verify(path)

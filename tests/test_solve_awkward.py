@@ -75,9 +75,14 @@ def test_degree_40(device):
     assert result.upper_bound == pytest.approx(-0.887005, abs=1e-6)
     np.testing.assert_allclose(result.minimizers, points, rtol=1e-6)
     assert plsos.verify(result).bound <= minimum
-    if device == "lightning" and result.lower_bound < minimum - LOOSEST[device]:
-        pytest.xfail(f"true but loose at the default shots: {result.lower_bound:.4f}")
-    assert result.lower_bound >= minimum - LOOSEST[device]
+    if device == "lightning":  # a million shots cannot resolve this basis; exact probabilities do
+        result = plsos.solve(result.problem, analytic=True, seed=1)
+    assert minimum - LOOSEST[device] <= result.lower_bound <= minimum
+
+
+def test_an_unbounded_problem_has_no_minimizer(device):
+    result = plsos.solve("x^3 + y^2", device=device)
+    assert (result.status, result.minimizers, result.upper_bound) == ("no_bound", [], None)
 
 
 def test_a_listed_variable_that_is_never_used(device):

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import os
-from decimal import Decimal
 from typing import TYPE_CHECKING
 
 import click
@@ -14,7 +11,7 @@ from plsos.errors import InputError
 
 if TYPE_CHECKING:
     from plsos.certificate.readable import Proof
-    from plsos.problem.problem import Problem
+    from plsos.runfile import Claim
 
 # These keep the output within one screen of 80 columns.
 MAX_CONSTRAINTS = 6
@@ -39,7 +36,7 @@ def verify(path: str, show: bool, exact: bool, any_size: bool) -> None:
 
     try:
         claim = runfile.verify(path, any_size=any_size)
-        proof = _proof(path, claim.problem, any_size) if show or exact else None
+        proof = _proof(path, claim, any_size) if show or exact else None
     except NotProved as reason:
         raise click.ClickException(f"not proved: {path}: {reason}") from None
 
@@ -66,22 +63,12 @@ def verify(path: str, show: bool, exact: bool, any_size: bool) -> None:
     click.echo(f"The file's {other} bound, estimate and points are not part of the proof.")
 
 
-def _proof(path: str, problem: Problem, any_size: bool) -> Proof:
-    """The proof in a run file that has just been verified."""
-    from plsos.certificate import verify as verifier
+def _proof(path: str, claim: Claim, any_size: bool) -> Proof:
     from plsos.certificate.readable import readable, written_terms
-    from plsos.certificate.storage import certificate_from_dict
-    from plsos.problem.text import read_text
-    from plsos.runfile import MAX_BYTES
 
-    if not os.path.isfile(os.path.expanduser(path)):
-        raise InputError(f"{path}: --show cannot read a pipe; save the run to a file first")
-    data = json.loads(read_text(path, MAX_BYTES), parse_int=Decimal)
-    certificate = certificate_from_dict(data["certificate"])
-    if not any_size and written_terms(certificate) > MAX_WRITTEN_TERMS:
+    if not any_size and written_terms(claim.certificate) > MAX_WRITTEN_TERMS:
         raise InputError(
             f"{path}: it is proved, but writing the proof out may take more than the limit of "
             f"{MAX_WRITTEN_TERMS:,} terms; drop --show, or add --any-size"
         )
-    verifier.verify(problem, certificate)  # the file may have been replaced between the two reads
-    return readable(problem, certificate)
+    return readable(claim.problem, claim.certificate)

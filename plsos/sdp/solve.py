@@ -142,7 +142,6 @@ def _solve(
         ending, failure = Ending.DEVICE, error
 
     tally = oracle.tally
-    tries = tally.shots or tally.circuits
     status, message = _verdict(record, settings, ending, method, sampled=tally.shots > 0)
     solved = status is not Status.INFEASIBLE
     estimated = solved and (method == "paper" or status is not Status.NO_BOUND)
@@ -157,16 +156,7 @@ def _solve(
         method=method,
         device=name,
         seed=settings.seed,
-        usage=Usage(
-            gibbs_states=tally.gibbs_states,
-            circuits=tally.circuits,
-            shots=tally.shots,
-            qubits=tally.qubits,
-            max_degree=tally.max_degree,
-            acceptance=tally.accepted / tries if tries else None,
-            seconds=time.monotonic() - started,
-            cost_usd=None if tally.cost is None else float(tally.cost),
-        ),
+        usage=Usage.of(tally, time.monotonic() - started),
         guarantee=guarantee,
     )
     if failure is not None:
