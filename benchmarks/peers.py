@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 
 import clarabel
 import numpy as np
@@ -46,8 +47,13 @@ def time_scs(relaxation: Relaxation, value: float, within: float) -> Seconds | N
     return None
 
 
-def time_clarabel(relaxation: Relaxation, value: float, within: float) -> Seconds | None:
-    """The time to the first iterate that has this value, which no tolerance can beat."""
+def time_clarabel(
+    relaxation: Relaxation, value: float, within: float, cap: float = math.inf
+) -> Seconds | None:
+    """The time to the first iterate that has this value, which no tolerance can beat.
+
+    It also stops at the first iterate after `cap` processor seconds. None if it ends otherwise.
+    """
     matrix, offset = _conic(relaxation, np.greater_equal)
     cones = [clarabel.PSDTriangleConeT(size) for size in relaxation.pencil.sizes]
     zero = sparse.csc_matrix((matrix.shape[1], matrix.shape[1]))
@@ -56,14 +62,17 @@ def time_clarabel(relaxation: Relaxation, value: float, within: float) -> Second
         return abs(relaxation.bound(objective) - value) <= within
 
     def run() -> float:
+        last = time.process_time() + cap
         solver = clarabel.DefaultSolver(
             zero, relaxation.target[1:], matrix, offset, cones, _settings()
         )
-        solver.set_termination_callback(lambda info: near(info.cost_primal))
+        solver.set_termination_callback(
+            lambda info: near(info.cost_primal) or time.process_time() > last
+        )
         return solver.solve().obj_val
 
     objective, seconds = timed(run)
-    return seconds if near(objective) else None
+    return seconds if near(objective) or seconds.cpu > cap else None
 
 
 def quadratic_program(problem: Problem) -> tuple[float, Seconds]:

@@ -16,8 +16,7 @@ import plsos
 ACCURACY = 1e-4
 PROVED = {"device": "classical", "tol": 0, "atol": ACCURACY}
 CLARABEL_CAP = 150
-START_UP = 5
-"""Seconds allowed to a child process for its imports and data, beyond the cap."""
+"""Processor seconds."""
 
 
 def gap(result: plsos.Result) -> float:
@@ -44,22 +43,20 @@ def against_scs(_: Folders) -> Iterator[bool]:
             yield ratio <= 1
 
 
-def _clarabel(n: int, value: float) -> Seconds | str:
-    relaxation = peers.relaxation_of(random_quartic(n))
-    return peers.time_clarabel(relaxation, value, ACCURACY) or "not reached"
+def _clarabel(n: int, value: float) -> Seconds | None:
+    return peers.time_clarabel(
+        peers.relaxation_of(random_quartic(n)), value, ACCURACY, CLARABEL_CAP
+    )
 
 
 def against_clarabel(_: Folders) -> Iterator[bool]:
     heading("n", "plsos", "Clarabel", "Clarabel / plsos", "100 times faster")
     warm_up("classical")
     result, ours = solve(random_quartic(15), **PROVED)
-    theirs = in_child(_clarabel, 15, result.upper_bound, cap=CLARABEL_CAP + START_UP)
-    if theirs is None:
-        ratio = CLARABEL_CAP / ours.wall
-        cells = [f"more than {CLARABEL_CAP} s", f"more than {ratio:.0f}"]
-    else:
-        ratio = theirs.cpu / ours.cpu if isinstance(theirs, Seconds) else 0
-        cells = [theirs, f"{ratio:.0f}" if ratio else ""]
+    theirs = in_child(_clarabel, 15, result.upper_bound)
+    ratio = 0 if theirs is None else theirs.cpu / ours.cpu
+    more = "more than " if theirs and theirs.cpu > CLARABEL_CAP else ""
+    cells = [f"{more}{theirs}", f"{more}{ratio:.0f}"] if theirs else ["not reached", ""]
     met = gap(result) <= ACCURACY and ratio >= 100
     row(15, ours, *cells, verdict(met))
     yield met

@@ -50,13 +50,10 @@ def solve(problem: plsos.Problem, **options: Any) -> tuple[plsos.Result, Seconds
     return result, seconds
 
 
-def in_child(work: Callable[..., Any], *arguments: Any, cap: float | None = None) -> Any:
-    """work(*arguments) in a new process; None if it takes more than `cap` seconds."""
+def in_child(work: Callable[..., Any], *arguments: Any) -> Any:
+    """work(*arguments) in a new process, whose memory is its own."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        try:
-            return pool.apply_async(work, arguments).get(cap)
-        except multiprocessing.TimeoutError:
-            return None
+        return pool.apply(work, arguments)
 
 
 def heading(*names: str) -> None:
