@@ -25,6 +25,15 @@ BY_EFFECT = 0.7
 SPAN = 10.0
 """The last round's share of the spare shots, over the first's."""
 
+NORM_PER_ROOT_SHOT, NORM_RANGE = 2.0, (64.0, 2.0**14)
+"""Noise limits a useful ‖H‖ to about √shots, and the schedule to a few hundred. On the tutorial
+problems, from 1e3 to 1e9 shots, no row sum passed 0.33·√shots or 350."""
+
+
+def norm_ceiling(shots: int) -> float:
+    """The most that a row sum of a circuit's H may be. It bounds the degree before a run."""
+    return float(np.clip(NORM_PER_ROOT_SHOT * shots**0.5, *NORM_RANGE))
+
 
 def count_settings(least: Ints, sizes: tuple[int, ...]) -> Ints:
     """Each block's measurement settings: its size, padded to a power of two, if it has a circuit.

@@ -14,7 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from plsos.arrays import Floats, Ints
-from plsos.mmw.budget import claims_by_effect, claims_by_size, forecast, plan_rounds, share_round
+from plsos.mmw.budget import (
+    claims_by_effect,
+    claims_by_size,
+    forecast,
+    norm_ceiling,
+    plan_rounds,
+    share_round,
+)
 from plsos.mmw.metric import Metric
 from plsos.mmw.oracle import Oracle, announce
 from plsos.mmw.reading import OutOfReach, Reading, ceilings_at, read
@@ -80,7 +87,9 @@ def anneal_sampled(
         mean = _Mean(np.zeros(pencil.offsets[-1]), weights, np.zeros(len(least)))
         for number, budget in enumerate(rounds, 1):
             allowance = share_round(int(budget), least, claims)
-            reading = _measure(oracle, pencil, weights, basis, reading, allowance)
+            reading = _measure(
+                oracle, pencil, weights, basis, reading, allowance, norm_ceiling(shots)
+            )
             spent += int(budget)
             norms = _norms(pencil, basis, reading.weights)
             claims = claims_by_effect(least, pencil.sizes, reading.errors**2 * allowance, norms)
@@ -116,11 +125,14 @@ def _measure(
     basis: Basis | None,
     last: Reading | None,
     shots: Ints,
+    most: float,
 ) -> Reading:
-    """Measure at these weights, or as near to them as the device reaches."""
+    """Measure at these weights, or as near to them as the device and a norm of `most` allow."""
     safe = np.zeros(pencil.count) if last is None else last.weights
     for share in (1.0, 0.7, 0.5, 0.3, 0.15, 0.05):
         nearer = safe + share * (weights - safe)
+        if _top_energy(pencil, basis, nearer) > most:
+            continue
         ceilings = None if last is None else ceilings_at(pencil, last, nearer, CEILING_ROOM)
         try:
             return read(oracle, pencil, nearer, ceilings, shots, basis)
@@ -129,6 +141,18 @@ def _measure(
     if last is None:
         raise OutOfReach
     return read(oracle, pencil, safe, last.ceilings, shots, basis)
+
+
+def _top_energy(pencil: Pencil, basis: Basis | None, weights: Floats) -> float:
+    """Gershgorin's bound on the energies of the blocks above 1×1, under any shift `read` takes."""
+    stacks, top = pencil.stacks(pencil.combine(weights)), 0.0
+    for stack in stacks if basis is None else basis.dual(stacks):
+        if stack.shape[1] > 1:
+            centres = np.diagonal(stack, axis1=1, axis2=2)
+            radii = np.abs(stack).sum(axis=2) - np.abs(centres)
+            shifts = np.maximum((radii - centres).max(axis=1), 0)
+            top = max(top, float(((centres + radii).max(axis=1) + shifts).max()))
+    return top
 
 
 def _slope(earlier: Floats, weights: Floats) -> Floats:
