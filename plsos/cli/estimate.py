@@ -1,0 +1,106 @@
+"""`plsos estimate`."""
+
+from __future__ import annotations
+
+import json
+from decimal import ROUND_CEILING, Context
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from plsos.cli.options import ExpressionCommand, Order, ShotCount
+from plsos.cli.text import count, printable, table
+
+if TYPE_CHECKING:
+    from plsos.study.circuits import Resources
+    from plsos.study.resources import Estimate
+
+_LABELS = {
+    "qubits": "qubits",
+    "max_degree": "degree",
+    "gates": "gates",
+    "two_qubit_gates": "two-qubit",
+    "circuits": "circuits",
+    "shots": "shots",
+    "cost_usd": "price",
+}
+
+
+@click.command(cls=ExpressionCommand)
+@click.argument("source", metavar="PROBLEM")
+@click.option(
+    "-c",
+    "--constraint",
+    "constraints",
+    multiple=True,
+    metavar="CONSTRAINT",
+    help='Such as "x^2 + y^2 <= 1". Repeat it for more.',
+)
+@click.option("--order", type=Order(), help="Relaxation order.  [default: the lowest]")
+@click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker.")
+@click.option("--shots", type=ShotCount(), help="Total budget of shots.  [default: 1e6]")
+@click.option("--encoding", metavar="E", help="dense, lcu or arithmetic.  [default: dense]")
+@click.option("--device", metavar="D", help="A profile's name or file.  [default: lightning]")
+@click.option("--json", "as_json", is_flag=True, help="Print the estimate as JSON.")
+def estimate(source: str, constraints: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Bound the qubits, gates, shots and price of a solve, without running it.
+
+    PROBLEM is an expression or a file. No device is built and nothing is sent.
+
+    \b
+    plsos estimate "x^4 - 3*x^2 + x" --device braket-ionq-forte --shots 1e4
+    """
+    from plsos.problem.files import load_problem
+    from plsos.study import resources
+
+    problem = load_problem(source, constraints)
+    for note in problem.notes:
+        click.echo(f"note: {printable(note)}", err=True)
+    given = {name: value for name, value in options.items() if value is not None}
+    found = resources.estimate(problem, **given)
+    click.echo(json.dumps(found.to_dict(), allow_nan=False) if as_json else _report(found))
+
+
+def _report(found: Estimate) -> str:
+    blocks = f"{count(found.blocks, 'block')} of up to {_number(found.largest_block)} rows"
+    rows = [
+        ("run", f"{found.encoding} encoding on {found.device}"),
+        ("relaxation", f"order {found.order}, {blocks if found.blocks else 'with no circuit'}"),
+        *((label, f"{_cell(found, key)} ({found.sources[key]})") for key, label in _LABELS.items()),
+        ("fits", "yes" if found.fits else "no"),
+        *(("", reason) for reason in found.reasons),
+    ]
+    keys = [key for key in _LABELS if key != "shots"]
+    grid = [["device", "encoding", *(_LABELS[key] + " " for key in keys), "fits"]]
+    for entry in found.comparison:
+        cells = [_cell(entry, k) + ("*" if entry.sources[k] == "counted" else " ") for k in keys]
+        fits = "yes" if entry.fits else "no"
+        grid.append([printable(entry.device), entry.encoding, *cells, fits])
+    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    aligns = "<<" + ">" * len(keys) + "<"
+    lines = [
+        "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, aligns, widths, strict=True)).rstrip()
+        for row in grid
+    ]
+    note = (
+        "Each figure is the most that a run takes; gates are those of its largest circuit.\n"
+        "* counted; the others come from formulas. --json has the reason for each no."
+    )
+    return "\n\n".join([table(rows), "\n".join(lines), note])
+
+
+def _cell(entry: Resources, key: str) -> str:
+    from plsos.backends.price import dollars
+
+    value = getattr(entry, key)
+    if key != "cost_usd":
+        return _number(value)
+    return "unknown" if value is None else dollars(Fraction(repr(value)))
+
+
+def _number(value: int) -> str:
+    """Rounded up where it is long, so that a bound stays true."""
+    if value < 10**9:
+        return f"{value:,}"
+    return f"{Context(prec=3, rounding=ROUND_CEILING).create_decimal(value):e}".replace("+", "")

@@ -1,0 +1,1 @@
+"""Studying runs: sweeps, resource estimates and pictures."""
