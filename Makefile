@@ -9,7 +9,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_
 .NOTPARALLEL:
 
 demo: $(STAMP)
-	$(BIN)/plsos solve tutorials/problems/quartic.toml --device lightning --shots 1e6 --out run.json
+	$(BIN)/plsos solve tutorials/problems/ball3.toml --shots 1e7 --seed 1 --out run.json
 	$(BIN)/plsos verify run.json
 
 test: $(STAMP)-dev
@@ -21,9 +21,15 @@ lint: $(STAMP)-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The pictures go to build/.
+# Each runs in an empty folder of its own, build/tutorials/NAME, and must leave a picture there.
+TUTORIALS ?= $(sort $(wildcard tutorials/[0-9]*.py))
 tutorials: $(STAMP)
-	for script in tutorials/[0-9]*.py; do $(BIN)/python $$script || exit 1; done
+	@set -e; root="$$PWD"; for script in $(TUTORIALS); do \
+	  folder="build/tutorials/$$(basename "$$script" .py)"; \
+	  rm -rf "$$folder"; mkdir -p "$$folder"; echo "== $$script, in $$folder"; \
+	  (cd "$$folder" && $(ONE_THREAD) MPLBACKEND=agg "$$root/$(BIN)/python" "$$root/$$script"); \
+	  find "$$folder" -name '*.png' -size +0 | grep . || { echo "$$script made no picture" >&2; exit 1; }; \
+	done
 
 # For every row: make benchmarks DATA=DIR PROBLEMS=DIR. For some: SECTIONS="scs chain"
 benchmarks: $(STAMP)-dev
@@ -34,7 +40,7 @@ $(STAMP): pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(STAMP)-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[dev,braket,ionq]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[dev,braket,dask,ionq]'
 	@touch $(STAMP) $@
 
 # pip is the last thing that venv installs, so a half-made .venv is made again.
