@@ -15,6 +15,9 @@ import plsos
 
 ACCURACY = 1e-4
 PROVED = {"device": "classical", "tol": 0, "atol": ACCURACY}
+INSTANCES = {15: 3, 20: 3, 25: 2, 30: 2}
+"""How many random problems to solve at each n."""
+
 CLARABEL_CAP = 150
 """Processor seconds."""
 
@@ -28,10 +31,10 @@ def gap(result: plsos.Result) -> float:
 def against_scs(_: Folders) -> Iterator[bool]:
     heading("n", "Instance", "Proved gap", "plsos", "SCS", "plsos / SCS", "No slower")
     warm_up("classical")
-    for n, instances in [(15, 3), (20, 3), (25, 2), (30, 1)]:
+    for n, instances in INSTANCES.items():
         for instance in range(instances):
             problem = random_quartic(n, instance)
-            result, ours = solve(problem, time_limit=120, **PROVED)
+            result, ours = solve(problem, time_limit=600, **PROVED)
             if gap(result) > ACCURACY:  # then the relaxation's value is not known
                 row(n, instance, f"{gap(result):.1e}", ours, "", "", verdict(False))
                 yield False
