@@ -50,6 +50,7 @@ class Annealing:
     bracket: Bracket
     oracle: Oracle
     order: int
+    interrupted: bool = False
     _presolves: dict[int, Presolve] = field(default_factory=dict)
 
     def solve(self, layout_at: Callable[[int], Layout], rising: bool, device: str) -> Result:
@@ -64,6 +65,7 @@ class Annealing:
                     ending = self._rise(layout_at) if rising else self._bound(layout_at(self.order))
         except KeyboardInterrupt:
             ending = Ending.OUT_OF_TIME if bracket.out_of_time() else Ending.INTERRUPTED
+            self.interrupted = ending is Ending.INTERRUPTED
         except OverflowError:
             ending = Ending.OUT_OF_RANGE
         except DeviceError as error:

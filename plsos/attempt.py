@@ -31,6 +31,9 @@ EXTRACTION_STRIDE = 0.1
 CAUTIONS = (1.0, 1e2, 1e4, 1e6)
 """The margins to try in turn, as multiples of the least, when rounding spoils a draft."""
 
+SETTLED = 1e-5
+"""Moments that move less than this in a stage are at rest: a hundredth of a gradient's 1e-3."""
+
 
 class Ending(Enum):
     """Why an attempt stopped."""
@@ -59,10 +62,12 @@ class Attempt:
         self._best, self._estimate, self._extracted = -math.inf, math.nan, 0.0
         self._unproved: Draft | None = None
         self.moments: Floats | None = None
+        self._waiting = bracket.needs_moments and not refute
 
     def run(self, proposals: Iterator[Proposal], thrift: float = 1.0) -> Ending:
         """Go on until the bracket is within `thrift` times the tolerance, or the method ends."""
         bracket, ending = self._bracket, Ending.FINISHED
+        held = bracket.certificate
         try:
             for proposal in proposals:
                 if proposal.gram is not None:
@@ -73,10 +78,10 @@ class Attempt:
                 if self._small or solved or self._would_close(thrift):
                     self._prove()
                 bracket.report(proposal.done)
-                if bracket.infeasible or self._would_close(thrift):
+                if bracket.infeasible or (self._would_close(thrift) and not self._waiting):
                     ending = Ending.CLOSED
                     break
-                if solved and self._near_estimate(thrift):
+                if solved and self._near_estimate(thrift) and not self._waiting:
                     ending = Ending.SOLVED
                     break
                 if bracket.out_of_time():
@@ -85,12 +90,16 @@ class Attempt:
             ending = Ending.OUT_OF_REACH
         finally:
             self._prove()
+            if bracket.certificate is not held:
+                bracket.dual = None if self.moments is None else (self._relaxation, self.moments)
         self._extract()
         return ending
 
     def _follow(self, proposal: Proposal, thrift: float) -> bool:
         """Take in the moments. True once they show, without noise, that the order is too low."""
         assert proposal.moments is not None
+        if self._waiting and self.moments is not None and proposal.errors is None:
+            self._waiting = not np.allclose(proposal.moments, self.moments, SETTLED, SETTLED)
         bracket, earlier, self.moments = self._bracket, self._estimate, proposal.moments
         self._estimate = self._relaxation.bound(float(self._relaxation.target @ self.moments))
         if not self._refute:

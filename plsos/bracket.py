@@ -15,6 +15,7 @@ from plsos.deadline import interrupt_after
 from plsos.mmw.oracle import Tally
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import safely_below
+from plsos.relaxation.lasserre import Relaxation
 from plsos.result import Progress
 from plsos.search.local import LocalSearch
 from plsos.settings import Settings
@@ -47,6 +48,10 @@ class Bracket:
         self.search = LocalSearch(self.minimisation, rng)
         self.certificate: Certificate | None = None
         self.estimate: float | None = None
+        # The relaxation that gave the certificate, and its last moments. A bracket can close long
+        # before those settle, so an attempt waits for them under `needs_moments`.
+        self.dual: tuple[Relaxation, Floats] | None = None
+        self.needs_moments = False
         self.history: list[Progress] = []
         self._progress, self._started = progress, started
         self._told_to_stop = False
