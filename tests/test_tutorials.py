@@ -1,6 +1,8 @@
 """The tutorials run as a user runs them, and their problem files say what their comments say."""
 
+import ast
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +19,17 @@ MINIMA = {
     "quartic": -0.064751967,
     "six_hump_camel": -1.031628453,
 }
+
+
+@pytest.mark.parametrize("script", sorted(TUTORIALS.glob("[0-9]*.py")), ids=lambda path: path.stem)
+def test_a_tutorial_is_a_notebook_in_the_percent_format(script):
+    before, *parts = re.split(r"^# %%(.*)\n", script.read_text("utf-8"), flags=re.MULTILINE)
+    cells = list(zip(parts[::2], parts[1::2], strict=True))
+    assert not before
+    assert cells[0][0] == " [markdown]" and cells[0][1].startswith("# # ")
+    assert any("[markdown]" not in kind for kind, _ in cells)
+    for kind, text in cells:
+        assert bool(ast.parse(text).body) == ("[markdown]" not in kind), text
 
 
 def test_the_first_tutorial_proves_its_bound_and_draws_it(tmp_path):

@@ -12,8 +12,6 @@
 import json
 from pathlib import Path
 
-import matplotlib.pyplot as plt
-import numpy as np
 from scipy.optimize import minimize
 
 import plsos
@@ -41,10 +39,8 @@ print(f"A descent from (1.5, -0.5) stops at {descent.fun:.6f}. Is that the minim
 problem = plsos.Problem(camel(*plsos.variables("x y")))
 result = plsos.solve(problem, device="lightning", shots=1e6, seed=1, tol=0, atol=0)
 
-print(f"No: the minimum lies in [{result.lower_bound:.8f}, {result.upper_bound:.8f}].")
-print(f"The best points are {np.round(result.minimizers, 4).tolist()}.")
-usage = result.usage
-print(f"That took {usage.circuits} circuits on {usage.qubits} qubits, and {usage.shots:,} shots.")
+print(f"No: a point at {result.upper_bound:.6f} was found, and little can lie below it.\n")
+print(result)
 
 # %% [markdown]
 # The upper end is classical: it is the value at the best point that local searches found. The lower
@@ -59,7 +55,7 @@ print(f"That took {usage.circuits} circuits on {usage.qubits} qubits, and {usage
 folder = Path("build")
 folder.mkdir(exist_ok=True)
 result.save(folder / "first_bound.json")
-print(f"Verified: f >= {plsos.verify(folder / 'first_bound.json').bound}")
+print(f"\nVerified: f >= {plsos.verify(folder / 'first_bound.json').bound}")
 
 run = json.loads((folder / "first_bound.json").read_text("utf-8"))
 run["lower_bound"] += 1e-9
@@ -72,28 +68,11 @@ except plsos.NotProved as reason:
 # %% [markdown]
 # ## Watch the bracket close
 #
-# `result.history` has the bracket after every round. The first rounds prove nothing. After them,
-# every value on the curve comes from a proof, so stopping early costs accuracy but never truth.
+# `result.plot()` draws the bracket after every round, the gap between its ends, and the landscape.
+# The first rounds prove nothing. Each later bound was verified when it was found, so stopping early
+# costs accuracy but never truth; only the last proof is kept. The shell has the same picture:
+# `plsos plot build/first_bound.json --out first_bound.png`.
 
 # %%
-figure, (landscape, closing) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
-
-x, y = np.meshgrid(np.linspace(-2, 2, 300), np.linspace(-1.2, 1.2, 200))
-levels = np.linspace(-1.2, 3, 22)
-filled = landscape.contourf(x, y, camel(x, y), levels, cmap="Blues_r", extend="max")
-figure.colorbar(filled, label="f(x, y)", ticks=[-1, 0, 1, 2, 3])
-marks = {"markersize": 11, "markeredgecolor": "black"}
-landscape.plot(*descent.x, "X", color="white", label="one descent", **marks)
-landscape.plot(*np.transpose(result.minimizers), "o", color="orange", label="minimizers", **marks)
-landscape.set(xlabel="x", ylabel="y", title="Six valleys")
-landscape.legend(loc="lower left")
-
-proved = [moment for moment in result.history if moment.lower_bound is not None]
-gaps = [moment.upper_bound - moment.lower_bound for moment in proved]
-closing.step([moment.shots / 1000 for moment in proved], gaps, where="post")
-closing.set(xlabel="shots spent, in thousands", ylabel="best point − proved bound", yscale="log")
-closing.set(xlim=0, title="How much deeper any valley could be")
-closing.grid(alpha=0.3)
-
-figure.savefig(folder / "first_bound.png", dpi=130)
 print(f"The picture is {folder / 'first_bound.png'}.")
+result.plot(folder / "first_bound.png")

@@ -150,7 +150,7 @@ def _draw_bracket(axes: Axes, record: Record) -> None:
 
 def _draw_gap(axes: Axes, record: Record) -> None:
     gaps = np.abs(drawable(record.best) - drawable(record.bounds))
-    axes.set(title="The gap", ylabel="distance from the bound to the best point", yscale="log")
+    axes.set(title="The gap", ylabel="between the bound and the best point", yscale="log")
     _spending_axis(axes, record)
     spent = drawable(record.spent)
     _steps(axes, spent, np.where(gaps > 0, gaps, np.nan), "tab:blue", "as recorded")
