@@ -1,0 +1,188 @@
+"""The runs of a sweep: every combination of its axes, checked before any of them starts."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from numbers import Real
+from typing import Any
+
+from plsos.backends import ENCODINGS
+from plsos.backends.fingerprint import fingerprint
+from plsos.backends.journal import canonical
+from plsos.backends.lookup import is_metered, profile_of
+from plsos.backends.profile import CLASSICAL, Profile
+from plsos.backends.support import check_profile
+from plsos.errors import InputError
+from plsos.paper.options import ANNEAL_FORMS, check_options
+from plsos.problem.files import problem_to_dict
+from plsos.problem.problem import Problem
+from plsos.problem.text import did_you_mean, quote
+from plsos.relaxation.size import check_order, lowest_order
+from plsos.settings import MOST_SHOTS, non_negative, whole
+
+MOST_RUNS = 10_000
+"""The table is written whole after each run, which at this size takes a good part of a second."""
+
+_PAPER_ONLY = ("epsilon", "known_lower", "failure_probability")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One solve, complete in itself, so that any process can make it. `options` go to `solve`."""
+
+    problem: dict[str, Any]
+    profile: Profile | None
+    """None for the classical oracle."""
+    method: str
+    encoding: str
+    shots: int
+    seed: int
+    options: dict[str, Any]
+
+    @property
+    def device(self) -> str:
+        return CLASSICAL if self.profile is None else self.profile.name
+
+    @property
+    def paid(self) -> bool:
+        return self.profile is not None and is_metered(self.profile)
+
+    @cached_property
+    def key(self) -> str:
+        """Tells it from the other runs on its problem. Prices may change without changing it."""
+        p = self.profile
+        device = None if p is None else [p.device, p.options, p.limits, p.noise]
+        axes = [self.device, device, self.method, self.encoding, self.shots, self.seed]
+        return fingerprint(canonical([*axes, self.options]))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`floor` is the noise-free run. `identity` is what a folder must match to be resumed."""
+
+    runs: list[Run]
+    floor: Run
+    identity: dict[str, Any]
+
+
+def build_grid(
+    problem: Problem,
+    *,
+    shots: Any,
+    seeds: Any,
+    device: Any,
+    method: Any,
+    encoding: Any,
+    noise: Any,
+    readout: Any,
+    options: dict[str, Any],
+) -> Grid:
+    """Seeds vary slowest, so a sweep that is stopped early has whole curves."""
+    budgets = sorted(_axis("shots", [whole("shots", n, 1, MOST_SHOTS) for n in _listed(shots)]))
+    if isinstance(seeds, Real):
+        seeds = range(1, whole("seeds", seeds, 1, MOST_RUNS) + 1)
+    seeds = sorted(_axis("seeds", [whole("a seed", seed, 0) for seed in _listed(seeds)]))
+    methods, encodings = _axis("method", _listed(method)), _axis("encoding", _listed(encoding))
+    for name in encodings:
+        if name not in ENCODINGS:
+            raise InputError(
+                f"unknown encoding {quote(str(name))}: use {', '.join(ENCODINGS)}"
+                + did_you_mean(str(name), ENCODINGS)
+            )
+    order = options["order"]
+    if order != "auto":
+        order = lowest_order(problem) if order is None else whole("order", order, 0)
+        check_order(problem, order)
+    options = options | {"order": order}
+    own = {name: _options_of(name, options, "paper" in methods) for name in methods}
+    profiles = _profiles(device, {"depolarizing": noise, "readout": readout})
+
+    axes = (seeds, profiles, methods, encodings, budgets)
+    if (size := math.prod(map(len, axes))) > MOST_RUNS:
+        raise InputError(f"the sweep has {size:,} runs, and the limit is {MOST_RUNS:,}; split it")
+    data = problem_to_dict(problem)
+    runs = [
+        Run(data, profile, name, code, budget, seed, own[name])
+        if profile is not None
+        else Run(data, None, name, "dense", budget, seed, own[name] | {"amplify": False})
+        for seed, profile, name, code, budget in product(*axes)
+        if profile is not None or code == encodings[0]  # no circuits, so nothing to encode
+    ]
+    form = options["form"] if options["form"] in ANNEAL_FORMS else None
+    exact = {"order": order, "sparse": options["sparse"], "form": form, "analytic": True}
+    identity = {
+        "problem": fingerprint(data),
+        "shots": budgets,
+        "seeds": seeds,
+        "method": sorted(methods),
+        "encoding": sorted(encodings),
+        **options,
+        "profile": fingerprint(sorted(run.key for run in runs)),
+    }
+    return Grid(runs, Run(data, None, "anneal", "dense", 1, 1, exact), identity)
+
+
+def _options_of(method: Any, options: dict[str, Any], with_paper: bool) -> dict[str, Any]:
+    """Beside the paper's method, the default one goes without the paper's options."""
+    if method == "anneal" and with_paper:
+        options = options | dict.fromkeys(_PAPER_ONLY)
+        if options["form"] not in ANNEAL_FORMS:
+            options["form"] = None
+    paper = check_options(method, options["form"], *(options[name] for name in _PAPER_ONLY))
+    if paper is not None and (options["order"] == "auto" or options["sparse"]):
+        raise InputError("--order auto and --sparse belong to the default method, not to paper")
+    return options
+
+
+def _profiles(device: Any, rates: dict[str, Any]) -> list[Profile | None]:
+    """Each device; and each one that can take noise, at every combination of the rates."""
+    levels = {
+        name: _axis(f"{name} noise", [non_negative(f"{name} noise", p) for p in _listed(given)])
+        for name, given in rates.items()
+        if given is not None
+    }
+    if device is None:
+        device = "noisy" if levels else "lightning"
+    found = []
+    for one in _listed(device):
+        if not isinstance(one, str | os.PathLike | Profile):
+            raise InputError(
+                "a sweep builds its devices in other processes, so each must be a profile's name, "
+                f"a TOML file or a Profile, not {type(one).__name__}"
+            )
+        found.append(profile_of(one))
+    _axis("device", [CLASSICAL if profile is None else profile.name for profile in found])
+    if levels and not any(profile is not None and profile.mixed for profile in found):
+        raise InputError("noise needs a density-matrix simulator; add noisy to --device")
+    profiles: list[Profile | None] = []
+    for profile in found:
+        if profile is not None:
+            check_profile(profile)
+        if profile is None or not profile.mixed:
+            profiles.append(profile)
+            continue
+        for values in product(*levels.values()):
+            noise = {**profile.noise, **dict(zip(levels, values, strict=True))}
+            profiles.append(replace(profile, noise=noise))
+    return profiles
+
+
+def _listed(value: Any) -> list[Any]:
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return list(value) if several else [value]
+
+
+def _axis(name: str, values: Sequence[Any]) -> list[Any]:
+    if not values:
+        raise InputError(f"{name} is empty; give at least one value")
+    seen = set()
+    for text in map(str, values):
+        if text in seen:
+            raise InputError(f"{name} has {quote(text)} twice; give each value once")
+        seen.add(text)
+    return list(values)

@@ -1,0 +1,129 @@
+"""One spending cap over all the paid runs of a sweep.
+
+They go one at a time, in the calling process: no key leaves the machine, no scheduler can repeat a
+job, and each run's own cap is exactly what the others have left.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+
+from plsos.backends.journal import Journal
+from plsos.backends.ledger import Ledger
+from plsos.backends.price import dollars, in_full
+from plsos.errors import InputError
+from plsos.study.grid import Run
+from plsos.study.rows import Row, execute, solve_run
+
+_QUOTE = re.compile(r"on \S+, [\d,]+ shots in at most [\d,]+ tasks cost up to \$([\d,]+\.\d\d)")
+
+
+class Budget:
+    """What has been spent is read from the runs' journals, so a crash cannot hide any of it."""
+
+    def __init__(
+        self,
+        runs: Sequence[Run],
+        limit: Fraction | None,
+        folder: Path,
+        notice: Callable[[str], None],
+    ) -> None:
+        self._limit, self._folder, self._notice = limit, folder / "journals", notice
+        self._spent = {run.key: self._read(run)[0] for run in runs if run.paid}
+
+    def check(self, pending: Sequence[Run]) -> None:
+        """Refuse unless the worst case of these runs fits beside all that has been spent."""
+        if not pending:
+            return
+        spent = worst = sum(self._spent.values(), Fraction(0))
+        for run in pending:
+            worst += max(_quote(run) - self._read(run)[1], Fraction(0))
+        offer = f"the sweep's paid runs ({len(pending):,} to go) cost up to {dollars(worst)}"
+        if spent:
+            offer += f", with the {dollars(spent)} already spent"
+        for name in sorted({r.device for r in pending if r.profile and not r.profile.price}):
+            offer += f" ({name} states no [price], so the bill may differ)"
+        if self._limit is None:
+            raise InputError(f"{offer}. A remote or priced device runs only under --max-cost USD")
+        cap = f"--max-cost {in_full(self._limit)}"
+        if worst > self._limit:
+            advice = "raise it" if spent else "raise it, or use fewer --shots or --seeds"
+            raise InputError(f"{offer}, which is over {cap}; {advice}")
+        self._notice(f"{offer}; spending stops at {cap}")
+
+    def run(self, pending: Sequence[Run]) -> Generator[tuple[Run, Row], None, None]:
+        for run in pending:
+            assert self._limit is not None
+            self._folder.mkdir(exist_ok=True)
+            others = sum(self._spent.values()) - self._spent[run.key]
+            left = Decimal(in_full(max(self._limit - others, Fraction(0))))
+            with _interruptible():
+                row = execute(run, max_cost=left, journal=self._journal(run))
+            self._spent[run.key] = spent = self._read(run)[0]
+            if row.cost_usd is None and run.profile and run.profile.price:
+                row = replace(row, cost_usd=float(spent))
+            yield run, row
+
+    def _journal(self, run: Run) -> Path:
+        return self._folder / f"{run.shots}-{run.seed}-{run.key}.journal"
+
+    def _read(self, run: Run) -> tuple[Fraction, Fraction]:
+        """All that the run may have been billed, and the part of it that a resumed run reuses."""
+        path = self._journal(run)
+        try:
+            with open(path, "rb") as file:
+                described = dict(json.loads(file.readline())["run"])
+        except (OSError, ValueError, KeyError, TypeError):
+            described = {}  # `Journal` tells a file that is absent or torn from a damaged one
+        journal = Journal(path, described, run.seed, chosen=True) if path.exists() else None
+        try:
+            ledger = Ledger(journal, self._notice)
+        finally:
+            if journal is not None:
+                journal.close()
+        return ledger.spent + ledger.held, ledger.spent - ledger.wasted
+
+
+def _quote(run: Run) -> Fraction:
+    """The run's worst case, which a solve with no cap states as it refuses, before any job."""
+    assert run.profile is not None
+    unnamed = replace(run, profile=replace(run.profile, name="device"))
+    with tempfile.TemporaryDirectory() as scratch, _interruptible():
+        try:
+            solve_run(unnamed, journal=Path(scratch, "unused.journal"))
+        except InputError as refusal:
+            if price := _QUOTE.match(str(refusal)):
+                return Fraction(price[1].replace(",", ""))
+            raise InputError(f"{run.shots:,} shots on {run.device} cannot run: {refusal}") from None
+    return Fraction(0)  # it needs no circuit
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """Raise again a Ctrl-C that a solve answers with its best so far."""
+    before, pressed = signal.getsignal(signal.SIGINT), threading.Event()
+    if threading.current_thread() is not threading.main_thread() or not callable(before):
+        yield
+        return
+
+    def note(*_: object) -> None:
+        pressed.set()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if pressed.is_set():
+        raise KeyboardInterrupt
