@@ -11,9 +11,12 @@ from collections.abc import Sequence
 import click
 
 from plsos.cli.devices import devices
+from plsos.cli.estimate import estimate
 from plsos.cli.export import export
+from plsos.cli.plot import plot
 from plsos.cli.portfolio import portfolio
 from plsos.cli.solve import solve
+from plsos.cli.sweep import sweep
 from plsos.cli.text import printable
 from plsos.cli.verify import verify
 from plsos.errors import DeviceError, InputError
@@ -22,7 +25,7 @@ FAILED, BAD_INPUT, DEVICE_FAILED = 1, 2, 3
 
 
 @click.group(
-    commands=[solve, portfolio, verify, export, devices],
+    commands=[solve, portfolio, verify, sweep, estimate, export, plot, devices],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="plsos", message="%(prog)s %(version)s")
