@@ -21,7 +21,7 @@ from plsos.relaxation.multipliers import inequalities, pair_bounds
 from plsos.relaxation.size import largest_block, lowest_order
 
 MOST_POWERS = 3_000_000
-"""Bases are listed while their rows, times their variables, are at most this: about a second."""
+"""Bases are listed while rows × (variables + degree) is at most this: about a second."""
 
 MOST_TESTED = 500
 """A Newton polytope is used up to this many rows, as each may cost a linear program."""
@@ -60,7 +60,10 @@ class Blocks:
             admitted, obstacle = 0, str(error)
 
         full = _full(problem, layout)
-        if sum(b.size * b.variables * count for b, count in full.items()) > MOST_POWERS:
+        if (
+            sum(b.size * (b.variables + b.degree) * count for b, count in full.items())
+            > MOST_POWERS
+        ):
             return cls(full, full, False, admitted, obstacle)
         reduced = whole = _listed(problem, layout, Ideal(problem, -1))
         n, equalities = len(problem.variables), [c for c in problem.constraints if c.equality]
