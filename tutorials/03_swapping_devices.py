@@ -58,11 +58,11 @@ run("random bits", replace(find_profile("noisy"), noise={"depolarizing": 1.0}))
 #
 # Amazon Braket's local simulator needs the `braket` extra, and no account. It is slow on circuits
 # this deep, so it gets a time limit and returns its best so far. It cannot be seeded: its curve
-# changes from run to run.
+# changes from run to run, and ends early for lack of time, not of quality.
 
 # %%
 try:
-    run("braket-local", "braket-local", time_limit=25)
+    run("braket-local, 25 s", "braket-local", time_limit=25)
 except plsos.InputError as reason:
     print(f"Skipped: {reason}")
 
