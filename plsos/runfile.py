@@ -172,8 +172,9 @@ def _parse(text: str, path: object) -> dict[str, Any]:
     return data
 
 
-def write_atomically(path: str | os.PathLike[str], text: str | None) -> None:
-    """Put `text` at `path`; with None, do all but the last step."""
+def write_atomically(path: str | os.PathLike[str], content: str | bytes | None) -> None:
+    """Put `content` at `path`; with None, do all but the last step."""
+    content = content.encode() if isinstance(content, str) else content
     try:
         target = Path(os.path.expanduser(path))
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
@@ -181,23 +182,23 @@ def write_atomically(path: str | os.PathLike[str], text: str | None) -> None:
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"{path}: cannot be written: the file is read-only")
         if not target.exists() or target.is_file():
-            _replace(target.resolve(), text)
-        elif text is not None:  # a pipe or a device must be written to, and never replaced
-            target.write_text(text, encoding="utf-8")
+            _replace(target.resolve(), content)
+        elif content is not None:  # a pipe or a device must be written to, and never replaced
+            target.write_bytes(content)
     except FileNotFoundError:
         raise InputError(f"{path}: cannot be written: no such folder; make it first") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _replace(target: Path, text: str | None) -> None:
+def _replace(target: Path, content: bytes | None) -> None:
     draft = target.with_name(f".plsos-{secrets.token_hex(8)}.tmp")
     try:
-        with open(draft, "x", encoding="utf-8") as file:
-            file.write(text or "")
+        with open(draft, "xb") as file:
+            file.write(content or b"")
             file.flush()
             os.fsync(file.fileno())
-        if text is not None:
+        if content is not None:
             if target.exists():
                 shutil.copymode(target, draft)
             os.replace(draft, target)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from plsos.cli.options import ExpressionCommand, Order, ShotCount
+from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import count, printable, table
 
 if TYPE_CHECKING:
@@ -28,22 +29,16 @@ _LABELS = {
 
 
 @click.command(cls=ExpressionCommand)
-@click.argument("source", metavar="PROBLEM")
-@click.option(
-    "-c",
-    "--constraint",
-    "constraints",
-    multiple=True,
-    metavar="CONSTRAINT",
-    help='Such as "x^2 + y^2 <= 1". Repeat it for more.',
-)
+@problem_options
 @click.option("--order", type=Order(), help="Relaxation order.  [default: the lowest]")
 @click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker.")
 @click.option("--shots", type=ShotCount(), help="Total budget of shots.  [default: 1e6]")
 @click.option("--encoding", metavar="E", help="dense, lcu or arithmetic.  [default: dense]")
 @click.option("--device", metavar="D", help="A profile's name or file.  [default: lightning]")
 @click.option("--json", "as_json", is_flag=True, help="Print the estimate as JSON.")
-def estimate(source: str, constraints: tuple[str, ...], as_json: bool, **options: Any) -> None:
+def estimate(
+    source: str, constraints: tuple[str, ...], maximize: bool, as_json: bool, **options: Any
+) -> None:
     """Bound the qubits, gates, shots and price of a solve, without running it.
 
     PROBLEM is an expression or a file. No device is built and nothing is sent.
@@ -51,12 +46,9 @@ def estimate(source: str, constraints: tuple[str, ...], as_json: bool, **options
     \b
     plsos estimate "x^4 - 3*x^2 + x" --device braket-ionq-forte --shots 1e4
     """
-    from plsos.problem.files import load_problem
     from plsos.study import resources
 
-    problem = load_problem(source, constraints)
-    for note in problem.notes:
-        click.echo(f"note: {printable(note)}", err=True)
+    problem = read_problem(source, constraints, maximize)
     given = {name: value for name, value in options.items() if value is not None}
     found = resources.estimate(problem, **given)
     click.echo(json.dumps(found.to_dict(), allow_nan=False) if as_json else _report(found))

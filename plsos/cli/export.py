@@ -3,27 +3,17 @@
 from __future__ import annotations
 
 import json
-import os
 
 import click
 
 from plsos.cli.options import ExpressionCommand
 from plsos.cli.run import check_out
-from plsos.cli.text import count, printable, table
-from plsos.errors import InputError
+from plsos.cli.source import problem_options, read_problem
+from plsos.cli.text import count, table
 
 
 @click.command(cls=ExpressionCommand)
-@click.argument("source", metavar="PROBLEM")
-@click.option(
-    "-c",
-    "--constraint",
-    "constraints",
-    multiple=True,
-    metavar="CONSTRAINT",
-    help='Such as "x^2 + y^2 <= 1". Repeat it for more.',
-)
-@click.option("--maximize", is_flag=True, help="Maximize the expression.")
+@problem_options
 @click.option("--out", required=True, metavar="FILE.dat-s", help="The file to write.")
 @click.option("--order", type=int, metavar="K", help="Relaxation order.  [default: the lowest]")
 @click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker.")
@@ -54,26 +44,13 @@ def export(
     """
     from flint import fmpq
 
-    from plsos.problem.files import load_problem
     from plsos.problem.polynomial import Polynomial
-    from plsos.problem.problem import Problem
     from plsos.relaxation.sdpa import FORMAT, Sdpa
     from plsos.relaxation.size import lowest_order
     from plsos.runfile import write_atomically
 
     check_out(out, [source], None)
-    problem = load_problem(source, constraints)
-    for note in problem.notes:
-        click.echo(f"note: {printable(note)}", err=True)
-    if maximize and not problem.maximize:
-        if os.path.isfile(os.path.expanduser(source)):
-            raise InputError(
-                f"--maximize is for expressions; in {source}, write maximize = ..., "
-                'or "set": "sup" if it is a POEMA file'
-            )
-        problem = Problem(
-            problem.objective, problem.constraints, variables=problem.variables, maximize=True
-        )
+    problem = read_problem(source, constraints, maximize)
     order = lowest_order(problem) if order is None else order
     sdpa = Sdpa.of(problem, order, sparse=sparse, simplex=form == "simplex")
     write_atomically(out, sdpa.text())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -12,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from plsos.cli.options import ExpressionCommand, Order, ShotCount
+from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import count, printable, table
-from plsos.errors import DeviceError, InputError
+from plsos.errors import DeviceError
 
 if TYPE_CHECKING:
     from plsos.study.rows import Row
@@ -31,11 +31,7 @@ class Several(click.ParamType):
 
 
 @click.command(cls=ExpressionCommand)
-@click.argument("source", metavar="PROBLEM")
-@click.option(
-    "-c", "--constraint", "constraints", multiple=True, metavar="CONSTRAINT", help="As for solve."
-)
-@click.option("--maximize", is_flag=True, help="Maximize the expression.")
+@problem_options
 @click.option("--shots", type=Several(ShotCount(), "N"), required=True, help="The budgets.")
 @click.option("--out", metavar="DIR", required=True, help="For results.csv and accuracy.png.")
 @click.option("--seeds", type=int, metavar="N", help="Use seeds 1 to N.  [default: 5]")
@@ -79,23 +75,13 @@ def sweep(
     \b
     plsos sweep problem.toml --shots 1e5,1e6,1e7 --seeds 5 --out study
     """
-    from plsos.problem.files import load_problem
-    from plsos.problem.problem import Problem
     from plsos.study import sweeps
     from plsos.study.curves import check_accuracy
     from plsos.study.rows import FAILED
 
     if accuracy is not None:
         check_accuracy(accuracy)
-    problem = load_problem(source, constraints)
-    for note in problem.notes:
-        _note(note)
-    if maximize and not problem.maximize:
-        if os.path.isfile(os.path.expanduser(source)):
-            raise InputError(f"--maximize is for expressions; in {source}, write maximize = ...")
-        problem = Problem(
-            problem.objective, problem.constraints, variables=problem.variables, maximize=True
-        )
+    problem = read_problem(source, constraints, maximize)
     given = {name: value for name, value in options.items() if value is not None}
     with _show_progress() as progress:
         study = sweeps.sweep(problem, **given, progress=progress, notice=_note)

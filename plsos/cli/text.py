@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-DIGITS = 7  # enough to show a bracket of the default relative tolerance, with digits to spare
+from plsos.display import DIGITS, outward, printable
 
-
-def printable(text: str) -> str:
-    """`text` with control and direction characters spelled out, so no terminal obeys them."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+__all__ = ["DIGITS", "count", "outward", "printable", "shorten", "table"]
 
 
 def shorten(text: str, width: int) -> str:
@@ -23,15 +18,6 @@ def table(rows: Sequence[tuple[str, str]]) -> str:
     safe = [(printable(label), printable(value)) for label, value in rows]
     width = max(len(label) for label, _ in safe)
     return "\n".join(f"{label:<{width}}  {value}".rstrip() for label, value in safe)
-
-
-def outward(value: float | None, *, up: bool, digits: int = DIGITS) -> str:
-    """`value` to `digits` significant digits, rounded up or down so that a bound stays true."""
-    if value is None or not math.isfinite(value):
-        return "none"
-    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
-    rounded = context.create_decimal_from_float(value or 0.0).normalize(context)
-    return f"{rounded:f}" if -5 <= rounded.adjusted() < digits else f"{rounded:e}"
 
 
 def count(number: int, noun: str) -> str:

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import os
-import secrets
-import shutil
 import warnings
 from pathlib import Path
 
@@ -19,7 +16,7 @@ from plsos.arrays import Floats
 from plsos.display import outward
 from plsos.errors import InputError
 from plsos.result import Result, Status
-from plsos.runfile import check_writable
+from plsos.runfile import check_writable, write_atomically
 from plsos.study.landscape import AS_TEXT, HUGE, draw_landscape, drawable, plain
 from plsos.study.record import Record, read_record
 
@@ -72,26 +69,7 @@ def plot(
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a PNG, SVG or PDF file. A reader finds the old file or the whole new one."""
-    content = _render(figure, _format(path))
-    check_writable(path)
-    target = Path(os.path.expanduser(path)).resolve()
-    draft = target.with_name(f".plsos-{secrets.token_hex(8)}.tmp")
-    try:
-        if target.exists() and not target.is_file():  # a pipe must never be replaced
-            target.write_bytes(content)
-            return
-        with open(draft, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    write_atomically(path, _render(figure, _format(path)))
 
 
 def _format(path: str | os.PathLike[str]) -> str:

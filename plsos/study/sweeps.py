@@ -194,9 +194,6 @@ def _study(grid: Grid, folder: Folder, optimum: float | None, maximize: bool) ->
 
 
 def _save_picture(study: Study) -> None:
-    draft = study.folder / f".{PICTURE}.tmp"
-    try:
-        study.figure().savefig(draft, format="png", dpi=130)
-        os.replace(draft, study.folder / PICTURE)
-    finally:
-        draft.unlink(missing_ok=True)
+    from plsos.study.plots import save_figure
+
+    save_figure(study.figure(), study.folder / PICTURE)
