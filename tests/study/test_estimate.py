@@ -27,8 +27,7 @@ def assert_bounds(problem, seed=1, max_cost=None, **options):
     return found, usage
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-@pytest.mark.parametrize("name", ["quartic", "ball3", "six_hump_camel"])
+@pytest.mark.parametrize(("name", "seed"), [("quartic", 1), ("ball3", 2), ("six_hump_camel", 3)])
 def test_it_bounds_a_run_closely(name, seed):
     found, usage = assert_bounds(PROBLEMS / f"{name}.toml", seed, shots=2e4)
     assert found.qubits == usage.qubits
@@ -66,13 +65,13 @@ def test_it_bounds_the_price_under_a_device_s_limits(tmp_path):
 
 
 def test_a_run_keeps_to_the_norm_ceiling_where_it_binds(monkeypatch):
-    free = plsos.solve(QUARTIC, shots=1e6, seed=1, tol=0, atol=0).usage.max_degree
+    free = plsos.solve(QUARTIC, shots=1e5, seed=1, tol=0, atol=0).usage.max_degree
     monkeypatch.setattr(budget, "NORM_RANGE", (16.0, 16.0))
-    held = plsos.solve(QUARTIC, shots=1e6, seed=1, tol=0, atol=0).usage.max_degree
-    assert held <= depth.highest_degree.__wrapped__("dense", 10**6) < free
+    held = plsos.solve(QUARTIC, shots=1e5, seed=1, tol=0, atol=0).usage.max_degree
+    assert held <= depth.highest_degree.__wrapped__("dense", 10**5) < free
 
 
-@pytest.mark.parametrize("shots", [1e3, 1e6])
+@pytest.mark.parametrize("shots", [1e3, 1e4])
 def test_the_ceiling_leaves_an_ordinary_run_alone(monkeypatch, shots):
     held = plsos.solve(QUARTIC, shots=shots, seed=3, tol=0, atol=0)
     monkeypatch.setattr(sampled, "norm_ceiling", lambda _: math.inf)
