@@ -83,14 +83,21 @@ class Curve:
             return Need(round(shots * (more / shots) ** share), False, between)
         if self.floor is not None and accuracy <= self.floor:
             return Need(None, False, f"out of reach: the noise-free floor is {self.floor:.2g}")
-        fit = self.fit
-        if fit is None or median == math.inf or max([fit.slope, *(fit.interval or ())]) >= 0:
+        if (slope := self._onward_slope()) is None:
             return Need(None, False, "unknown: not reached, and no clear fall to extrapolate")
-        exponent = math.log(shots) + math.log(accuracy / median) / fit.slope
+        exponent = math.log(shots) + math.log(accuracy / median) / slope
         if exponent > math.log(MOST_SHOTS):
             return Need(None, True, f"over {MOST_SHOTS:.0e} shots, extrapolated")
-        basis = f"extrapolated from {shots:.2g}, the largest budget tried, at the fitted slope"
+        basis = f"extrapolated from {shots:.2g}, the largest budget tried, at slope {slope:.2f}"
         return Need(math.ceil(math.exp(exponent)), True, basis)
+
+    def _onward_slope(self) -> float | None:
+        """The shallower of the fit and the last step, as curves flatten; None unless both fall."""
+        if self.fit is None or not 0 < self.medians[-1] < self.medians[-2]:
+            return None
+        fall = math.log(self.medians[-1]) - math.log(self.medians[-2])
+        slope = max(self.fit.slope, fall / math.log(self.shots[-1] / self.shots[-2]))
+        return slope if max([slope, *(self.fit.interval or ())]) < 0 else None
 
 
 def check_accuracy(accuracy: object) -> float:
@@ -130,12 +137,17 @@ def _fit(
         rng = np.random.default_rng(0)  # the same rows give the same interval
         draws = [rng.choice(errors[i], (RESAMPLES, len(errors[i]))) for i in used]
         resampled = np.array([np.median(draw, axis=1) for draw in draws])
-        slopes = [
-            np.polyfit(x[kept], np.log(sample[kept]), 1)[0]
-            for sample in resampled.T
-            if (kept := np.isfinite(sample) & (sample > 0)).sum() > 1
-        ]
+        slopes = _slopes(x, resampled.T)
         if len(slopes) >= 0.95 * RESAMPLES:
             low, high = np.quantile(slopes, [0.025, 0.975])
             interval = (float(low), float(high))
     return Fit(float(slope), float(intercept), interval, tuple(shots[i] for i in used))
+
+
+def _slopes(x: Floats, samples: Floats) -> Floats:
+    """Least squares for each row that has two entries or more with a finite logarithm."""
+    kept = np.isfinite(samples) & (samples > 0)
+    enough = kept.sum(axis=1) > 1
+    kept, y = kept[enough], np.log(np.where(kept, samples, 1)[enough])
+    centred = kept * (x - (kept @ x / kept.sum(axis=1))[:, None])
+    return (centred * y).sum(axis=1) / (centred**2).sum(axis=1)

@@ -42,6 +42,11 @@ def test_the_shots_needed_follow_the_law(accuracy, shots, extrapolated):
     assert need.extrapolated == ("extrapolated" in str(need)) == extrapolated
 
 
+def test_a_curve_that_flattens_is_extrapolated_at_its_last_slope():
+    need = curve({10: [1], 100: [1e-4], 1000: [1e-5]}).shots_for(1e-7)
+    assert need.shots == pytest.approx(1e5, rel=1e-4)
+
+
 def test_no_budget_is_promised_under_the_floor_or_on_a_flat_curve():
     assert "out of reach" in str(curve(ROOT_LAW, floor=2e-4).shots_for(1e-4))
     assert curve({10: [1, 2, 3], 100: [1, 1.9, 3]}).shots_for(0.1).shots is None
