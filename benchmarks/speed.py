@@ -15,7 +15,7 @@ import plsos
 
 ACCURACY = 1e-4
 PROVED = {"device": "classical", "tol": 0, "atol": ACCURACY}
-INSTANCES = {15: 3, 20: 3, 25: 2, 30: 2}
+INSTANCES = {15: 3, 20: 3, 25: 2, 30: 1}
 """How many random problems to solve at each n."""
 
 CLARABEL_CAP = 150
