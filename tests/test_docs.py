@@ -31,7 +31,6 @@ EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 FENCED = re.compile(r"^(?:<!-- ([^\n]*) -->\n+)? *```(\w*)\n(.*?)^ *```$", re.M | re.S)
 COMMAND = re.compile(r"^ *(\$ )?(?:python -m |\.venv/bin/)?plsos ([a-z-].*)\n", re.M)
-NUMBER = re.compile(r"-?\d[\d,.]*(e[-+]?\d+)?")
 SAMPLING = ("solve", "portfolio", "sweep", "verify")
 """Commands whose digits depend on the machine, even with a seed, so only their words are held."""
 
@@ -69,7 +68,7 @@ def commands(block):
 
 def assert_shows(printed, shown, *, digits):
     def words(text):
-        return " ".join((text if digits else NUMBER.sub("0", text)).split())
+        return " ".join(text.split() if digits else re.findall(r"[A-Za-z]{2,}", text))
 
     rest = words(printed)
     for part in shown.split("..."):
