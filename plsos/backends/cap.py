@@ -14,6 +14,14 @@ from plsos.errors import DeviceError, InputError
 from plsos.mmw.oracle import Forecast
 
 
+class Uncapped(InputError):
+    """The refusal of a run that has no cap. `worst` is the most that it could cost."""
+
+    def __init__(self, message: str, worst: Fraction = Fraction(0)) -> None:
+        super().__init__(message)
+        self.worst = worst
+
+
 class Cap:
     """Keeps the ledger's spending, that of earlier runs included, within `limit`.
 
@@ -51,9 +59,10 @@ class Cap:
             offer += f", or {dollars(worst)} with the {dollars(before)} for earlier jobs"
         offer += self._caveat and f" ({self._caveat})"
         if self._limit is None:
-            raise InputError(
+            raise Uncapped(
                 f"{offer}. A remote or priced device runs only under --max-cost USD; give that, "
-                "and lower --shots to spend less"
+                "and lower --shots to spend less",
+                worst,
             )
         cap = f"--max-cost {in_full(self._limit)}"
         if self._quoted is None and worst > self._limit:

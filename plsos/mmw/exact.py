@@ -42,8 +42,11 @@ CEILING_ROOM = 20.0
 ROUNDING, DRIFT_STEPS = 1e-13, 4
 """The violation at which `most_mixed` stops, and the steps over which it takes the drift."""
 
+DROP = 4.0
+"""The most that the violation allowed in an inexact stage falls from one stage to the next."""
+
 LOOSE = 0.1
-"""Where K is only multiplied by, each step cuts the violation by this factor, as does a stage."""
+"""Where K is only multiplied by, each step cuts the violation by this factor."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +54,14 @@ class _Pace:
     """How boldly to follow the path: exact steps allow long strides and little damping.
 
     `damping` is Levenberg–Marquardt's, per unit of violation, so that it fades as a stage
-    converges. The inexact values are from scans on random quartics in 15 to 18 variables.
+    converges. The inexact values are from scans on random quartics in 15 to 22 variables.
     """
 
     most_growth: float
     damping: float
 
 
-DIRECT, INEXACT = _Pace(10.0, 0.01), _Pace(3.0, 0.3)
+DIRECT, INEXACT = _Pace(10.0, 0.01), _Pace(3.0, 1.0)
 
 
 def anneal_exactly(pencil: Pencil, target: Floats, oracle: Oracle) -> Iterator[Proposal]:
@@ -76,8 +79,9 @@ def anneal_exactly(pencil: Pencil, target: Floats, oracle: Oracle) -> Iterator[P
         steps = 0
         for state in _settle(metric, target, oracle, reading, enough):
             (reading, step, settled), steps = state, steps + 1
-            if not settled:
-                yield Proposal(done)
+            if not settled:  # past the first stage, a costly step is worth a draft of its own
+                worth = not metric.direct and earlier[0] > 0
+                yield Proposal(done, (reading.gram + step.rise) / gain if worth else None)
         weights = reading.weights - step.z * (step.size <= TRUSTED_STEP)
         slope = (weights - earlier) / (weights[0] - earlier[0])
         gram = reading.gram + step.rise
@@ -88,7 +92,7 @@ def anneal_exactly(pencil: Pencil, target: Floats, oracle: Oracle) -> Iterator[P
             return
         if enough is not None:
             gap = abs(target @ slope + pencil.traces(gram)[0])
-            enough = float(np.clip(gap, LOOSE * enough, enough))
+            enough = float(np.clip(gap, enough / DROP, enough))
         if steps <= EASY_STEPS:
             growth = min(1.5 * growth, pace.most_growth)
         elif steps > 2 * EASY_STEPS:

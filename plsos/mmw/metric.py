@@ -28,8 +28,9 @@ TRIFLING_WORK = 1e7
 SINGLE_PRECISION = 1e-2
 """The tightest tolerance that conjugate gradients reach reliably in 32-bit floats."""
 
-MOST_PRODUCTS = 400
-"""Conjugate gradients stop here; an unfinished solve is still a descent direction."""
+MOST_PRODUCTS = 100
+"""Conjugate gradients stop here, or at four times this for a tight tolerance. An unfinished solve
+is still a descent direction, and a fresh metric is worth more than finishing it."""
 
 REFINED, MOST_REFINEMENTS = 1e-9, 20
 """The tolerance and the most products with which an entrywise solve is refined."""
@@ -86,7 +87,8 @@ class Tangent:
         if isinstance(solver, Formed):
             z[free] = self._inverse(residual[free])
         elif solver is None:
-            z[free] = self._iterate(residual[free], tolerance, MOST_PRODUCTS)
+            most = MOST_PRODUCTS * (1 if tolerance >= SINGLE_PRECISION else 4)
+            z[free] = self._iterate(residual[free], tolerance, most)
         else:
             z[free] = self._iterate(residual[free], REFINED, MOST_REFINEMENTS)
         return z

@@ -12,7 +12,7 @@ from plsos.relaxation.basis import NewtonPolytope
 from plsos.relaxation.cliques import Clique, Cover
 from plsos.relaxation.layout import Layout
 
-BYTES_PER_ENTRY = 1000
+BYTES_PER_ENTRY = 1200
 """Peak memory for each entry of the largest block, most of it the exact proof's; measured."""
 
 BYTES_PER_NONZERO = 100

@@ -7,7 +7,6 @@ job, and each run's own cap is exactly what the others have left.
 from __future__ import annotations
 
 import json
-import re
 import signal
 import tempfile
 import threading
@@ -18,14 +17,13 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
+from plsos.backends.cap import Uncapped
 from plsos.backends.journal import Journal
 from plsos.backends.ledger import Ledger
 from plsos.backends.price import dollars, in_full
 from plsos.errors import InputError
 from plsos.study.grid import Run
 from plsos.study.rows import Row, execute, solve_run
-
-_QUOTE = re.compile(r"on \S+, [\d,]+ shots in at most [\d,]+ tasks cost up to \$([\d,]+\.\d\d)")
 
 
 class Budget:
@@ -96,14 +94,12 @@ class Budget:
 
 def _quote(run: Run) -> Fraction:
     """The run's worst case, which a solve with no cap states as it refuses, before any job."""
-    assert run.profile is not None
-    unnamed = replace(run, profile=replace(run.profile, name="device"))
     with tempfile.TemporaryDirectory() as scratch, _interruptible():
         try:
-            solve_run(unnamed, journal=Path(scratch, "unused.journal"))
+            solve_run(run, journal=Path(scratch, "unused.journal"))
+        except Uncapped as refusal:
+            return refusal.worst
         except InputError as refusal:
-            if price := _QUOTE.match(str(refusal)):
-                return Fraction(price[1].replace(",", ""))
             raise InputError(f"{run.shots:,} shots on {run.device} cannot run: {refusal}") from None
     return Fraction(0)  # it needs no circuit
 
