@@ -20,7 +20,7 @@ from plsos.quantum.resources import reversible_gates
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "crossover.png"
 GATE_SECONDS = 1e-7
-"""An assumption that favclassical the quantum side: error-free gates, at ten million a second."""
+"""An assumption that favours the quantum side: error-free gates, at ten million a second."""
 
 MEASURED = {15: 0.633, 20: 2.71, 25: 8.37, 40: 97.8}
 """Processor seconds by variables, for instance 0 of the random family in docs/benchmarks.md."""

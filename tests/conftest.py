@@ -63,5 +63,5 @@ def shared():
     """The folder `shared` beside the checkout, with problems and public data."""
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not folder.is_dir():
-        pytest.skip("the folder ../shared, with problems and public data, is absent")
+        pytest.skip("no folder of problems and public data lies beside the checkout")
     return folder

@@ -222,7 +222,7 @@ def test_bad_settings_are_refused_before_any_request(aws, monkeypatch):
     with pytest.raises(InputError, match="needs AWS credentials"):
         connect()
     monkeypatch.setitem(sys.modules, "braket.pennylane_plugin", None)
-    with pytest.raises(InputError, match=r"plsos\[braket\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[braket\]'"):
         connect()
     assert aws.steps == []
 

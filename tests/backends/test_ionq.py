@@ -233,5 +233,5 @@ def test_bad_settings_are_refused_unsent(ionq_standin, monkeypatch, options, env
 
 def test_a_missing_plugin_gets_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "pennylane_ionq", None)
-    with pytest.raises(InputError, match=r"pip install 'plsos\[ionq\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[ionq\]'"):
         connect()
