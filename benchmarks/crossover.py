@@ -22,7 +22,7 @@ PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "crossover.p
 GATE_SECONDS = 1e-7
 """An assumption that favours the quantum side: error-free gates, at ten million a second."""
 
-MEASURED = {15: 0.633, 20: 2.71, 25: 8.37, 40: 97.8}
+MEASURED = {15: 0.687, 20: 3.4, 25: 5.97, 30: 14.3, 40: 81.0}
 """Processor seconds by variables, for instance 0 of the random family in docs/benchmarks.md."""
 
 COUNTED = 50, 100
