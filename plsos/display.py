@@ -80,21 +80,27 @@ def _rows(result: Result) -> Rows:
     return [(label, printable(value)) for label, value in rows]
 
 
-def _bracket(result: Result) -> Rows:
+def bracket_entries(result: Result) -> list[tuple[str, str, str]]:
+    """A label, a value and a note for each of the bounds, the estimate and the gap."""
     low, high = result.lower_bound, result.upper_bound
     notes = ["proved", "at the best point found"]
     if result.problem.maximize:
         notes.reverse()
-    rows = []
+    entries = []
     if low is not None:
-        rows.append(("lower bound", f"{outward(low, up=False)} ({notes[0]})"))
+        entries.append(("lower bound", outward(low, up=False), notes[0]))
     if result.estimate is not None:
-        rows.append(("estimate", f"{result.estimate:.{DIGITS}g} (of the relaxation, unproved)"))
+        entries.append(("estimate", f"{result.estimate:.{DIGITS}g}", "of the relaxation, unproved"))
     if high is not None:
-        rows.append(("upper bound", f"{outward(high, up=True)} ({notes[1]})"))
+        entries.append(("upper bound", outward(high, up=True), notes[1]))
     if low is not None and high is not None:
-        rows.append(("gap", f"{high - low:.2g}"))
-    return rows
+        entries.append(("gap", f"{high - low:.2g}", ""))
+    return entries
+
+
+def _bracket(result: Result) -> Rows:
+    entries = bracket_entries(result)
+    return [(label, f"{value} ({note})" if note else value) for label, value, note in entries]
 
 
 def _guarantee(result: Result) -> Rows:

@@ -7,7 +7,6 @@ import math
 import os
 import secrets
 import shutil
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
@@ -21,6 +20,7 @@ from plsos.certificate.effort import effort
 from plsos.certificate.storage import certificate_from_dict, certificate_to_dict
 from plsos.certificate.verify import Certificate, NotProved
 from plsos.errors import InputError
+from plsos.problem import strict_json
 from plsos.problem.files import problem_from_dict, problem_to_dict
 from plsos.problem.problem import Problem
 from plsos.problem.text import quote, read_text
@@ -137,24 +137,14 @@ def _stated_claim(data: Mapping[str, Any], problem: Problem, certificate: Certif
 
 def _parse(text: str, path: object) -> dict[str, Any]:
     """Strict JSON, with every number as an exact Decimal."""
-
-    def no_constant(word: str) -> None:
-        raise NotProved(f"it holds {word}, which strict JSON does not allow")
-
-    def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        table = dict(pairs)
-        if len(table) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise NotProved(f"the key {quote(key)} is given twice, so its claim is ambiguous")
-        return table
-
     try:
-        data = json.loads(
+        data = strict_json.loads(
             text,
-            parse_float=Decimal,
-            parse_int=Decimal,
-            parse_constant=no_constant,
-            object_pairs_hook=no_repeats,
+            constant=lambda word: NotProved(f"it holds {word}, which strict JSON does not allow"),
+            repeated=lambda key: NotProved(
+                f"the key {key} is given twice, so its claim is ambiguous"
+            ),
+            integer=Decimal,
         )
     except json.JSONDecodeError as error:
         raise InputError(f"{path}: not JSON: {error}; give a file written by --out") from None

@@ -5,7 +5,8 @@ from __future__ import annotations
 import textwrap
 from typing import TYPE_CHECKING
 
-from plsos.cli.text import DIGITS, count, outward, printable, table
+from plsos.cli.text import count, outward, printable, table
+from plsos.display import bracket_entries
 
 if TYPE_CHECKING:
     from plsos.result import Result
@@ -47,19 +48,7 @@ def point_rows(result: Result) -> Rows:
 
 
 def _bracket(result: Result) -> Rows:
-    low, high = result.lower_bound, result.upper_bound
-    notes = ["proved", "at the best point found"]
-    if result.problem.maximize:
-        notes.reverse()
-    entries = []
-    if low is not None:
-        entries.append(("lower bound", outward(low, up=False), notes[0]))
-    if result.estimate is not None:
-        entries.append(("estimate", f"{result.estimate:.{DIGITS}g}", "of the relaxation, unproved"))
-    if high is not None:
-        entries.append(("upper bound", outward(high, up=True), notes[1]))
-    if low is not None and high is not None:
-        entries.append(("gap", f"{high - low:.2g}", ""))
+    entries = bracket_entries(result)
     width = max((len(value) for _, value, _ in entries), default=0)
     return [(label, f"{value:<{width}}  {note}") for label, value, note in entries]
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import json
 import re
-from collections import Counter
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from flint import fmpq
 
 from plsos.errors import InputError
+from plsos.problem import strict_json
 from plsos.problem.expansion import TOO_HIGH, TOO_MANY_TERMS, Expansion, Terms
 from plsos.problem.limits import MAX_DEGREE, MAX_TERMS
 from plsos.problem.names import variable_name
@@ -56,20 +56,13 @@ def problem_from_poema(text: str, where: str) -> Problem:
 
 def _parse(text: str, where: str) -> dict[str, Any]:
     """Strict JSON, with every number exact."""
-
-    def no_constant(word: str) -> None:
-        raise InputError(f"{where}: it holds {word}, which is not a finite number or valid JSON")
-
-    def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        table = dict(pairs)
-        if len(table) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{where}: the key {quote(key)} is given twice; keep one")
-        return table
-
     try:
-        data = json.loads(
-            text, parse_float=Decimal, parse_constant=no_constant, object_pairs_hook=no_repeats
+        data = strict_json.loads(
+            text,
+            constant=lambda word: InputError(
+                f"{where}: it holds {word}, which is not a finite number or valid JSON"
+            ),
+            repeated=lambda key: InputError(f"{where}: the key {key} is given twice; keep one"),
         )
     except InputError:
         raise
