@@ -15,8 +15,8 @@ from cases import PUBLISHED_ERROR, chain, portfolio
 from timing import Folders, heading, row, solve, verdict, warm_up
 
 import plsos
-from plsos.problem.files import load_problem
-from plsos.problem.orlib import read_market
+from plsos.finance.orlib import read_market
+from plsos.formats.load import load_problem
 
 OWN_PROBLEMS = Path(__file__).resolve().parents[1] / "tutorials" / "problems"
 OPTIMA = {

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from plsos import Polynomial, Problem
-from plsos.problem.orlib import read_market
+from plsos.finance.orlib import read_market
 from plsos.problem.rational import exact
 
 FRONTIER = {"port1": ("0.0068266003", 0.0010585969), "port5": ("0.0020220792", 0.000391826)}

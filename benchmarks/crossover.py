@@ -16,7 +16,7 @@ from scipy.special import binom
 from plsos.quantum.encodings.exponents import Exponents
 from plsos.quantum.encodings.monomials import Monomials
 from plsos.quantum.encodings.terms import Terms
-from plsos.quantum.resources import reversible_gates
+from plsos.quantum.gate_counts import reversible_gates
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "crossover.png"
 GATE_SECONDS = 1e-7

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 PLSOS = [sys.executable, "-m", "plsos"]
-PARSE = "import sys; from plsos.problem.files import load_problem; load_problem(sys.argv[1])"
+PARSE = "import sys; from plsos.formats.load import load_problem; load_problem(sys.argv[1])"
 REFUSED = {
     "(x+y+z)^100000": "(x+y+z)^100000",
     "9^9^9^9": "9^9^9^9",

@@ -12,8 +12,8 @@ from scipy import sparse
 from timing import Seconds, timed
 
 from plsos import Problem
+from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.lasserre import Relaxation, relax
-from plsos.relaxation.layout import Layout
 
 TOLERANCES = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7)
 

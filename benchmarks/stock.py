@@ -12,7 +12,6 @@ from peers import relaxation_of
 from scipy.linalg import expm
 from timing import Folders, heading, row, timed, verdict
 
-from plsos.arrays import Floats
 from plsos.backends import open_oracle
 from plsos.mmw.budget import apportion, claims_by_size
 from plsos.mmw.oracle import Hamiltonian
@@ -20,6 +19,7 @@ from plsos.quantum.encodings.dense import Dense, Reflection
 from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.phases import phase_factors, tolerance_for
 from plsos.relaxation.pencil import flatten
+from plsos.runtime.types import Floats
 
 SHOTS = 100_000
 REPEATS = 3

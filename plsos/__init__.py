@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from plsos.certificate.verify import NotProved
     from plsos.errors import DeviceError, InputError
-    from plsos.parametric import ParametricBound
-    from plsos.pipeline import solve
-    from plsos.problem.estimates import portfolio
+    from plsos.finance.from_arrays import portfolio
+    from plsos.gradients.bound import ParametricBound
+    from plsos.gradients.gibbs_state import GibbsState
     from plsos.problem.polynomial import Polynomial, variables
     from plsos.problem.problem import Problem
-    from plsos.quantum.trainable import GibbsState
-    from plsos.result import Result, Status
-    from plsos.runfile import verify
+    from plsos.results.result import Result, Status
+    from plsos.results.runfile import verify
     from plsos.sdp.solve import SdpResult, solve_sdp
-    from plsos.study.resources import estimate
+    from plsos.solver.pipeline import solve
+    from plsos.study.resources.estimate import estimate
     from plsos.study.sweeps import sweep
 
     __version__: str
@@ -46,22 +46,22 @@ __all__ = [
 
 _HOMES = {
     "DeviceError": "plsos.errors",
-    "GibbsState": "plsos.quantum.trainable",
+    "GibbsState": "plsos.gradients.gibbs_state",
     "InputError": "plsos.errors",
     "NotProved": "plsos.certificate.verify",
-    "ParametricBound": "plsos.parametric",
+    "ParametricBound": "plsos.gradients.bound",
     "Polynomial": "plsos.problem.polynomial",
     "Problem": "plsos.problem.problem",
-    "Result": "plsos.result",
+    "Result": "plsos.results.result",
     "SdpResult": "plsos.sdp.solve",
-    "Status": "plsos.result",
-    "estimate": "plsos.study.resources",
-    "portfolio": "plsos.problem.estimates",
-    "solve": "plsos.pipeline",
+    "Status": "plsos.results.result",
+    "estimate": "plsos.study.resources.estimate",
+    "portfolio": "plsos.finance.from_arrays",
+    "solve": "plsos.solver.pipeline",
     "solve_sdp": "plsos.sdp.solve",
     "sweep": "plsos.study.sweeps",
     "variables": "plsos.problem.polynomial",
-    "verify": "plsos.runfile",
+    "verify": "plsos.results.runfile",
 }
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.

@@ -20,7 +20,7 @@ import click
 import pytest
 
 import plsos
-from plsos.backends import service
+from plsos.backends.remote import service
 from plsos.cli import app
 from tests.standins.braket import braket_standin  # noqa: F401
 

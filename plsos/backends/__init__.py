@@ -13,7 +13,7 @@ from plsos.backends.support import check_profile
 from plsos.errors import InputError
 from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.oracle import Oracle
-from plsos.problem.text import did_you_mean, quote
+from plsos.runtime.files import did_you_mean, quote
 
 __all__ = ["ENCODINGS", "open_oracle"]
 

@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from plsos.backends import service
-from plsos.backends.courier import Courier
+from plsos.backends.accounting.capped_oracle import MeteredOracle
+from plsos.backends.accounting.recorded import RecordedRunner
+from plsos.backends.local.device import SHOTS_PER_CIRCUIT, PlainRunner
+from plsos.backends.local.noisy import Noise, NoisyRunner
+from plsos.backends.local.statevector import PrefixRunner
+from plsos.backends.local.target import Target
 from plsos.backends.lookup import plugin_of
-from plsos.backends.metered import MeteredOracle
-from plsos.backends.noise import Noise, NoisyRunner
-from plsos.backends.plain import SHOTS_PER_CIRCUIT, PlainRunner
-from plsos.backends.prefix import PrefixRunner
 from plsos.backends.profile import Profile
-from plsos.backends.recorded import RecordedRunner
-from plsos.backends.remote import RemoteRunner
+from plsos.backends.remote import service
+from plsos.backends.remote.retry import Courier
+from plsos.backends.remote.runner import RemoteRunner
 from plsos.backends.session import Session
 from plsos.backends.support import check_plugin
-from plsos.backends.target import Target
 from plsos.errors import InputError
 from plsos.quantum.encodings import Encoding
 from plsos.quantum.encodings.dense import Dense

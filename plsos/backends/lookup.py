@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from plsos.backends.profile import CLASSICAL, Profile, find_profile, read_profile, shipped_profiles
-from plsos.backends.service import SERVICES
+from plsos.backends.remote.service import SERVICES
 from plsos.errors import InputError
 
 REMOTE_CLASSES = (

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from plsos.errors import InputError
-from plsos.problem.text import check_keys, did_you_mean, quote, read_toml
+from plsos.runtime.files import check_keys, did_you_mean, quote, read_toml
 
 CLASSICAL = "classical"
 """The name of the NumPy oracle, which has no profile."""

@@ -9,15 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
-from plsos.backends.cap import Cap
-from plsos.backends.fingerprint import fingerprint
-from plsos.backends.journal import Journal, canonical
-from plsos.backends.ledger import Ledger
+from plsos.backends.accounting.cap import Cap
+from plsos.backends.accounting.fingerprint import fingerprint
+from plsos.backends.accounting.journal import Journal, canonical
+from plsos.backends.accounting.ledger import Ledger
+from plsos.backends.accounting.price import Price, amount, dollars
 from plsos.backends.lookup import is_metered, profile_of
-from plsos.backends.price import Price, amount, dollars
 from plsos.backends.profile import CLASSICAL, Profile
 from plsos.errors import DeviceError, InputError
-from plsos.settings import Settings
+from plsos.runtime.settings import Settings
 
 
 class Session:

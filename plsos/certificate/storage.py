@@ -16,7 +16,7 @@ from typing import Any
 from flint import fmpq, fmpz
 
 from plsos.certificate.verify import Certificate, NotProved, Squares
-from plsos.problem.limits import MAX_DEGREE
+from plsos.problem.input_limits import MAX_DEGREE
 from plsos.problem.polynomial import Monomial, Polynomial
 
 MAX_DIGITS = 100_000  # reducing one such fraction takes about 20 ms

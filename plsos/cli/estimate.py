@@ -14,8 +14,8 @@ from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import count, printable, table
 
 if TYPE_CHECKING:
-    from plsos.study.circuits import Resources
-    from plsos.study.resources import Estimate
+    from plsos.study.resources.circuits import Resources
+    from plsos.study.resources.estimate import Estimate
 
 _LABELS = {
     "qubits": "qubits",
@@ -46,7 +46,7 @@ def estimate(
     \b
     plsos estimate "x^4 - 3*x^2 + x" --device braket-ionq-forte --shots 1e4
     """
-    from plsos.study import resources
+    from plsos.study.resources import estimate as resources
 
     problem = read_problem(source, constraints, maximize)
     given = {name: value for name, value in options.items() if value is not None}
@@ -83,7 +83,7 @@ def _report(found: Estimate) -> str:
 
 
 def _cell(entry: Resources, key: str) -> str:
-    from plsos.backends.price import dollars
+    from plsos.backends.accounting.price import dollars
 
     value = getattr(entry, key)
     if key != "cost_usd":

@@ -47,7 +47,7 @@ def export(
     from plsos.problem.polynomial import Polynomial
     from plsos.relaxation.sdpa import FORMAT, Sdpa
     from plsos.relaxation.size import lowest_order
-    from plsos.runfile import write_atomically
+    from plsos.results.runfile import write_atomically
 
     check_out(out, [source], None)
     problem = read_problem(source, constraints, maximize)

@@ -21,7 +21,7 @@ def plot(path: str, out: str, any_size: bool) -> None:
     plsos solve "x^4 - 3*x^2 + x" --out run.json
     plsos plot run.json --out run.png
     """
-    from plsos.study import plots
+    from plsos.results import plots
 
     check_out(out, [path], None)
     plots.plot(path, out, any_size=any_size)

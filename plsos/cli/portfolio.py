@@ -14,9 +14,9 @@ from plsos.cli.text import DIGITS, count
 from plsos.errors import InputError
 
 if TYPE_CHECKING:
-    from plsos.problem.portfolio import Market
-    from plsos.problem.prices import Conventions
-    from plsos.result import Result
+    from plsos.finance.markowitz import Market
+    from plsos.finance.prices import Conventions
+    from plsos.results.result import Result
 
 MAX_WEIGHTS = 20  # rows in the report; --json holds every weight
 LEAST_SHARE = 1e-6  # of the sum invested; a smaller weight is zero to the digits shown
@@ -58,7 +58,7 @@ def portfolio(
     plsos portfolio prices.csv --assets AAPL,GOOG,XOM --return 0.001
     plsos portfolio port1.txt --assets 1-6 --return 0.005 --shots 1e7
     """
-    from plsos.problem.prices import Conventions
+    from plsos.finance.prices import Conventions
     from plsos.problem.rational import exact
 
     fields = dataclasses.fields(Conventions)
@@ -83,10 +83,10 @@ def portfolio(
 
 def _read(path: str, assets: str | None, conventions: Conventions) -> tuple[Market, str]:
     """The chosen assets, and for a table, a sentence on the rows used."""
-    from plsos.problem.orlib import is_orlib, read_market
-    from plsos.problem.prices import read_prices
-    from plsos.problem.sheet import is_workbook
-    from plsos.problem.text import read_text
+    from plsos.finance.orlib import is_orlib, read_market
+    from plsos.finance.prices import read_prices
+    from plsos.finance.sheet import is_workbook
+    from plsos.runtime.files import read_text
 
     if is_workbook(path):
         return read_prices(path, assets, conventions)

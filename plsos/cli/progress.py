@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from plsos.cli.text import count, outward
 
 if TYPE_CHECKING:
-    from plsos.result import Progress
+    from plsos.results.result import Progress
 
 FIRST_LINE_SECONDS = 10.0  # a quick run logs nothing; the wait then doubles, so an hour is 9 lines
 BAR_DIGITS = 6  # the whole bar then fits in 80 columns

@@ -6,10 +6,10 @@ import textwrap
 from typing import TYPE_CHECKING
 
 from plsos.cli.text import count, outward, printable, table
-from plsos.display import bracket_entries
+from plsos.results.display import bracket_entries
 
 if TYPE_CHECKING:
-    from plsos.result import Result
+    from plsos.results.result import Result
 
 # These keep a report within one screen of 80 columns; --json holds everything.
 WIDTH = 80

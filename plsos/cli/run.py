@@ -17,12 +17,12 @@ from plsos.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
     from plsos.problem.problem import Problem
-    from plsos.result import Result
+    from plsos.results.result import Result
 
 
 def check_out(out: str | None, inputs: Iterable[str | None], journal: str | None) -> None:
     """Refuse, before any shot is spent, an `--out` that cannot or must not be written."""
-    from plsos.runfile import check_writable
+    from plsos.results.runfile import check_writable
 
     if out is None:
         return
@@ -48,7 +48,7 @@ def solve_and_deliver(
     try:
         # What a device's plugin prints must not mix with the result.
         with redirect_stdout(sys.stderr), show_progress() as progress:
-            from plsos.pipeline import solve
+            from plsos.solver.pipeline import solve
 
             result = solve(problem, progress=progress, notice=_note, **settings)
     except DeviceError as error:

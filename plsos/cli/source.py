@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from plsos.display import printable
 from plsos.errors import InputError
+from plsos.results.display import printable
 
 if TYPE_CHECKING:
     from plsos.problem.problem import Problem
@@ -31,7 +31,7 @@ def problem_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def read_problem(source: str, constraints: tuple[str, ...], maximize: bool) -> Problem:
     """The problem, once any notes on how it was read have been shown."""
-    from plsos.problem.files import load_problem
+    from plsos.formats.load import load_problem
     from plsos.problem.problem import Problem
 
     problem = load_problem(source, constraints)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from plsos.display import DIGITS, outward, printable
+from plsos.results.display import DIGITS, outward, printable
 
 __all__ = ["DIGITS", "count", "outward", "printable", "shorten", "table"]
 

@@ -11,7 +11,7 @@ from plsos.errors import InputError
 
 if TYPE_CHECKING:
     from plsos.certificate.readable import Proof
-    from plsos.runfile import Claim
+    from plsos.results.runfile import Claim
 
 # These keep the output within one screen of 80 columns.
 MAX_CONSTRAINTS = 6
@@ -31,8 +31,8 @@ def verify(path: str, show: bool, exact: bool, any_size: bool) -> None:
     Exits with 0 if the bound or the infeasibility that the file states is proved for the problem
     that it holds, and with 1 if not.
     """
-    from plsos import runfile
     from plsos.certificate.verify import NotProved
+    from plsos.results import runfile
 
     try:
         claim = runfile.verify(path, any_size=any_size)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from plsos.arrays import Floats, Ints
 from plsos.errors import InputError
 from plsos.mmw.oracle import Forecast
 from plsos.relaxation.pencil import Pencil
+from plsos.runtime.types import Floats, Ints
 
 MOST_STAGES, MOST_ROUNDS = 10, 6
 """Ten values of β with six rounds each; more gained nothing on the benchmark problems."""

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from plsos.arrays import Ints
 from plsos.mmw.oracle import Estimate, Hamiltonian, Spectrum, Tally
 from plsos.relaxation.pencil import Pencil, flatten
+from plsos.runtime.types import Ints
 
 LOWEST_ENERGY = -200.0
 """Energies are clipped here, so that an overlong trial step cannot overflow."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
-from plsos.arrays import Floats, Ints
 from plsos.relaxation.pencil import Basis, Pencil, flatten
+from plsos.runtime.types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

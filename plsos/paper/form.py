@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plsos.arrays import Floats
 from plsos.certificate.verify import Certificate
 from plsos.problem.problem import Problem
 from plsos.relaxation.pencil import Pencil
-from plsos.result import Assumption
+from plsos.results.result import Assumption
+from plsos.runtime.types import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from plsos.mmw.bisection import Search
+from plsos.mmw.updates.bisection import Search
 from plsos.paper.form import Program
-from plsos.result import Assumption, Guarantee
+from plsos.results.result import Assumption, Guarantee
 
 ROUNDING = 1e-13
 """Each end moves outward by this share of the numbers that it is computed from."""

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from plsos.arrays import Floats
 from plsos.paper.quadratic import ROUNDING
 from plsos.paper.samples import evaluate, powers
 from plsos.problem.polynomial import Polynomial
 from plsos.relaxation.assembly import Block
+from plsos.runtime.types import Floats
 
 SHARPNESS = np.repeat([1.0, 4.0, 16.0], 30)
 """Each round lowers tr D^(−q) for one of these q, which tends to raising λ_min(D) as q grows."""

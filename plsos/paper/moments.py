@@ -17,17 +17,17 @@ import numpy as np
 from flint import fmpq
 from scipy import linalg, sparse
 
-from plsos.arrays import Floats
 from plsos.errors import InputError
-from plsos.memory import available_memory
 from plsos.paper.form import Accuracy, Program, Task
-from plsos.paper.slater import slater_point
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import to_exact, to_float
 from plsos.relaxation.basis import monomials
 from plsos.relaxation.pencil import Pencil
-from plsos.result import Assumption
+from plsos.relaxation.slater import slater_point
+from plsos.results.result import Assumption
+from plsos.runtime.memory import available_memory
+from plsos.runtime.types import Floats
 
 Terms = dict[Monomial, float]
 

@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, sparse
 
-from plsos.arrays import Floats
 from plsos.errors import InputError
-from plsos.memory import available_memory
 from plsos.paper import sos, theorems
 from plsos.paper.form import Accuracy, Form, Program, Task
 from plsos.paper.quadratic import ROUNDING
 from plsos.paper.region import ball_region
 from plsos.paper.rescaling import Scaled
 from plsos.relaxation.pencil import Pencil, flatten
-from plsos.result import Assumption
+from plsos.results.result import Assumption
+from plsos.runtime.memory import available_memory
+from plsos.runtime.types import Floats
 
 DEPENDENT = 1e-10
 """A constraint is a combination of earlier ones if this share of its norm is left over."""

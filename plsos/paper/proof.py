@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from plsos.arrays import Floats
-from plsos.certificate.build import round_draft
-from plsos.certificate.draft import Drafter
+from plsos.certificate.repair import Drafter
+from plsos.certificate.rounding import round_draft
 from plsos.certificate.verify import Certificate
 from plsos.paper.rescaling import Scaled
 from plsos.problem.rounding import to_exact, to_float
 from plsos.relaxation.assembly import assemble
-from plsos.relaxation.carriers import Carriers
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.residual import Carriers
+from plsos.runtime.types import Floats
 
 CAUTION = 1e4
 """The drafter's margin, as a multiple of its least. It costs nothing beside an error of ε."""

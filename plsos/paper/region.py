@@ -11,13 +11,13 @@ from enum import Enum, auto
 import numpy as np
 from flint import fmpq
 
-from plsos.arrays import Floats
-from plsos.paper.limits import limits
 from plsos.paper.quadratic import ellipsoid, is_convex_quadratic, root_above
+from plsos.paper.variable_bounds import limits
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import dyadic
 from plsos.relaxation.multipliers import Multiplier, inequalities, pair_bounds
+from plsos.runtime.types import Floats
 
 ROOM = 1.125
 """An open region's radius over the norm of the best point: more than rounding takes away."""

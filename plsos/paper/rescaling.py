@@ -11,22 +11,22 @@ import numpy as np
 from flint import fmpq
 from scipy import sparse
 
-from plsos.arrays import Floats
 from plsos.errors import InputError
 from plsos.paper.form import Task
-from plsos.paper.limits import norm
 from plsos.paper.measure import trace_bound
 from plsos.paper.quadratic import is_convex_quadratic
 from plsos.paper.region import Region
 from plsos.paper.samples import exact_point, sample
+from plsos.paper.variable_bounds import norm
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rounding import round_up, to_exact, to_float
 from plsos.relaxation.assembly import Block, assemble
 from plsos.relaxation.basis import monomials
-from plsos.relaxation.frame import Frame
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.multipliers import ONE, Multiplier
 from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.scaling import Frame
+from plsos.runtime.types import Floats
 
 RADII = (fmpq(1, 2), fmpq(5, 8), fmpq(3, 4), fmpq(7, 8))
 """The paper's r. A larger one lowers the trace bound and raises the theorem's factor."""

@@ -9,10 +9,10 @@ import numpy as np
 from flint import fmpq
 from scipy import optimize
 
-from plsos.arrays import Floats
 from plsos.paper.region import Shape
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.problem.rounding import to_exact, to_float
+from plsos.runtime.types import Floats
 
 STRIDES = 3
 """Moves of each point towards a random target. The first alone cannot turn a corner."""

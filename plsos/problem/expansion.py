@@ -5,7 +5,7 @@ from __future__ import annotations
 from flint import fmpq
 
 from plsos.errors import InputError
-from plsos.problem.limits import MAX_BITS, MAX_DEGREE, MAX_PRODUCTS, MAX_TERMS, MAX_WORDS
+from plsos.problem.input_limits import MAX_BITS, MAX_DEGREE, MAX_PRODUCTS, MAX_TERMS, MAX_WORDS
 from plsos.problem.rational import TOO_MANY_DIGITS
 
 Terms = dict[tuple[str, ...], fmpq]

@@ -17,11 +17,11 @@ from flint import fmpq
 from plsos.errors import InputError
 from plsos.problem import names
 from plsos.problem.expansion import TOO_HIGH, Expansion, Terms
-from plsos.problem.limits import MAX_BITS, MAX_DEGREE, MAX_NESTING
+from plsos.problem.input_limits import MAX_BITS, MAX_DEGREE, MAX_NESTING
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.rational import TOO_MANY_DIGITS, decimal
-from plsos.problem.text import quote
 from plsos.problem.tokens import END, MINUS_SIGNS, SUPERSCRIPTS, Tokens
+from plsos.runtime.files import quote
 
 _Factor = fmpq | Monomial | Terms
 _ONE = fmpq(1)

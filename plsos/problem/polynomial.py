@@ -174,7 +174,9 @@ class Polynomial:
         return Polynomial, (self.terms,)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        from plsos.problem.arrays import apply_ufunc  # which imports NumPy, and this module
+        from plsos.problem.variable_arrays import (
+            apply_ufunc,  # which imports NumPy, and this module
+        )
 
         return apply_ufunc(ufunc, method, inputs, options)
 
@@ -220,7 +222,7 @@ def variables(*names: str | int | Iterable[str] | tuple[int, ...]) -> Any:
     x = variables("x", 3)        # x1, x2, x3; so is "x1:4"
     m = variables("m", 2, 2)     # m1_1, m1_2, m2_1, m2_2; so is "m", (2, 2)
     """
-    from plsos.problem.arrays import make_variables  # which imports NumPy, and this module
+    from plsos.problem.variable_arrays import make_variables  # which imports NumPy, and this module
 
     return make_variables(names)
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from plsos.problem.coercion import Reader
 from plsos.problem.polynomial import Constraint, Polynomial
-from plsos.problem.reading import Reader
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)

@@ -9,8 +9,8 @@ from decimal import Decimal
 from flint import fmpq, fmpz
 
 from plsos.errors import InputError
-from plsos.problem.limits import MAX_BITS
-from plsos.problem.text import quote
+from plsos.problem.input_limits import MAX_BITS
+from plsos.runtime.files import quote
 
 TOO_MANY_DIGITS = f"a number needs more than the limit of {MAX_BITS:,} bits; rescale or round it"
 NUMBER_TYPES = (fmpq, int, float, fmpz, Decimal, numbers.Real)

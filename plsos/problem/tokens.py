@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 
 from plsos.errors import InputError
 from plsos.problem.expansion import TOO_MANY_TERMS
-from plsos.problem.limits import MAX_CHARACTERS, MAX_TERMS
+from plsos.problem.input_limits import MAX_CHARACTERS, MAX_TERMS
 from plsos.problem.names import NAME
 
 END = ""

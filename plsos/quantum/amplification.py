@@ -19,11 +19,11 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from plsos.arrays import Floats
 from plsos.quantum.encodings import Labels
 from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.measurement import estimate_density, split_shots, standard_error
 from plsos.quantum.runner import Job, Readout
+from plsos.runtime.types import Floats
 
 PILOT_SHARES = (1 / 32, 1 / 16, 1 / 8)
 """Of a block's shots. The first is never amplified, so it is small; the last, at three passes or

@@ -15,10 +15,10 @@ import pennylane as qml
 from pennylane.operation import Operator
 from scipy.linalg import hadamard
 
-from plsos.arrays import Floats
 from plsos.quantum.encodings import Labels, system_qubits
 from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.measurement import setting_gates
+from plsos.runtime.types import Floats
 
 GATE_SET = ("RX", "RY", "RZ", "CNOT", "Hadamard", "PauliX", "PauliY", "PauliZ")
 

@@ -16,8 +16,8 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from plsos.arrays import Floats, Ints
 from plsos.quantum.encodings import Labels
+from plsos.runtime.types import Floats, Ints
 
 
 def setting_gates(mask: int, system: Labels) -> list[Operator]:

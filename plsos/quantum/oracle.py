@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from plsos.arrays import Floats, Ints
 from plsos.errors import InputError
+from plsos.mmw.anneal.measured_state import OutOfReach
 from plsos.mmw.classical import LOWEST_ENERGY
 from plsos.mmw.oracle import Estimate, Hamiltonian, Tally
-from plsos.mmw.reading import OutOfReach
 from plsos.quantum.amplification import AmplifiedCircuit, Ladder, climb
 from plsos.quantum.elementary import gate_count
 from plsos.quantum.encodings import Encoding, system_qubits
@@ -20,6 +19,7 @@ from plsos.quantum.orthogonal import orthogonal_cost
 from plsos.quantum.phases import FINEST_TOLERANCE, PEAK, tolerance_for
 from plsos.quantum.runner import Job, Readout, Runner
 from plsos.relaxation.pencil import Pencil
+from plsos.runtime.types import Floats, Ints
 
 MAX_DEGREE = 2000
 """The highest QSVT degree. Here the phases take most of a second, and rounding error in them

@@ -9,8 +9,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 from scipy.linalg import cossin
 
-from plsos.arrays import Floats
 from plsos.quantum.encodings import Labels
+from plsos.runtime.types import Floats
 
 
 def multiplexed_ry(angles: Any, wires: Labels) -> Operator:

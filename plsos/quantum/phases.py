@@ -8,7 +8,7 @@ from typing import Protocol
 
 from nlft_qsp import ChebyshevTExpansion, QSVTPhaseFactors
 
-from plsos.arrays import Floats
+from plsos.runtime.types import Floats
 
 PEAK = 0.99
 """The circuit applies PEAK·P. Solving for phases takes time ∝ 1/(1 − PEAK): this costs 2% of the

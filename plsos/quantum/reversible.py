@@ -13,7 +13,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
-from plsos.arrays import Ints
+from plsos.runtime.types import Ints
 
 Gate = tuple[int, ...]
 """Up to two controls, then the target."""

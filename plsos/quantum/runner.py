@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from plsos.arrays import Floats, Ints
 from plsos.quantum.gibbs import GibbsCircuit
+from plsos.runtime.types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

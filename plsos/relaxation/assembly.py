@@ -12,10 +12,10 @@ import numpy as np
 from flint import fmpq
 from scipy import sparse
 
-from plsos.arrays import Ints
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.multipliers import Multiplier
+from plsos.runtime.types import Ints
 
 CANCELLED = 1e-13
 """A sum this small beside its terms is a zero that rounding has missed."""

@@ -10,8 +10,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import optimize, sparse
 
-from plsos.arrays import Floats
 from plsos.problem.polynomial import Monomial, Polynomial
+from plsos.runtime.types import Floats
 
 ON_THE_BOUNDARY = 1e-7
 """Slack in a test of membership: above the LP's tolerance, and far below a lattice step."""

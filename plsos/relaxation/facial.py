@@ -14,13 +14,13 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
 
-from plsos.arrays import Floats
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.problem.rounding import dyadic
 from plsos.relaxation.assembly import Block
 from plsos.relaxation.echelon import Echelon, Terms
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.pencil import Pencil
+from plsos.runtime.types import Floats
 
 NEARLY_SINGULAR = 1e-10
 """Floats cannot tell a scaled eigenvalue this small from zero, so exact arithmetic is asked."""

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import fmpq
 
-from plsos.arrays import Floats
 from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import dyadic
 from plsos.relaxation.assembly import Block, assemble
-from plsos.relaxation.carriers import Carriers
 from plsos.relaxation.facial import NoCertificate, drop_fixed_kernels, drop_zero_diagonals
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.residual import Carriers
+from plsos.runtime.types import Floats
 
 
 @dataclass(frozen=True, eq=False)

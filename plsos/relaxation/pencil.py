@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from plsos.arrays import Floats, Ints
 from plsos.problem.polynomial import Monomial
+from plsos.runtime.types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ from scipy import sparse as sp
 from plsos.errors import InputError
 from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
+from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.facial import NoCertificate
 from plsos.relaxation.lasserre import Relaxation, relax
-from plsos.relaxation.layout import Layout
 from plsos.relaxation.orthant import orthant_bounds
 from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.size import check_order, largest_block

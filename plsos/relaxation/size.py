@@ -6,11 +6,11 @@ import math
 from itertools import islice
 
 from plsos.errors import InputError
-from plsos.memory import available_memory
 from plsos.problem.problem import Problem
 from plsos.relaxation.basis import NewtonPolytope
+from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.cliques import Clique, Cover
-from plsos.relaxation.layout import Layout
+from plsos.runtime.memory import available_memory
 
 BYTES_PER_ENTRY = 1200
 """Peak memory for each entry of the largest block, most of it the exact proof's; measured."""

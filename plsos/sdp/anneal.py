@@ -6,14 +6,14 @@ import time
 
 import numpy as np
 
-from plsos.mmw.bisection import Ending
-from plsos.mmw.exact import anneal_exactly
+from plsos.mmw.anneal.exact import anneal_exactly
+from plsos.mmw.anneal.measured_state import OutOfReach
+from plsos.mmw.anneal.sampled import anneal_sampled
 from plsos.mmw.oracle import Oracle
-from plsos.mmw.reading import OutOfReach
-from plsos.mmw.sampled import anneal_sampled
-from plsos.paper.slater import Span
-from plsos.sdp.record import Record
-from plsos.settings import Settings
+from plsos.mmw.updates.bisection import Ending
+from plsos.relaxation.slater import Span
+from plsos.runtime.settings import Settings
+from plsos.sdp.bounds import Record
 
 
 def anneal(record: Record, oracle: Oracle, settings: Settings, deadline: float) -> Ending:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from plsos.arrays import Floats, Ints
 from plsos.errors import InputError
-from plsos.memory import available_memory
 from plsos.relaxation.size import BYTES_PER_ENTRY
-from plsos.settings import non_negative
+from plsos.runtime.memory import available_memory
+from plsos.runtime.settings import non_negative
+from plsos.runtime.types import Floats, Ints
 
 ASYMMETRY = 1e-9
 """Relative to the largest entry, the most asymmetry that passes for rounding."""

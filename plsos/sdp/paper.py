@@ -8,14 +8,14 @@ import time
 import numpy as np
 from scipy import linalg, sparse
 
-from plsos.arrays import Floats
 from plsos.errors import InputError
-from plsos.mmw.bisection import FAILURE, Search, TraceOneSdp, search
 from plsos.mmw.oracle import Oracle
-from plsos.paper.slater import lowest_eigenvalue, slater_point
+from plsos.mmw.updates.bisection import FAILURE, Search, TraceOneSdp, search
 from plsos.relaxation.pencil import Pencil
-from plsos.result import Assumption, Guarantee
-from plsos.sdp.record import Record
+from plsos.relaxation.slater import lowest_eigenvalue, slater_point
+from plsos.results.result import Assumption, Guarantee
+from plsos.runtime.types import Floats
+from plsos.sdp.bounds import Record
 from plsos.sdp.standard import Standard
 
 DEPENDENT = 1e-13

@@ -12,8 +12,8 @@ from collections import defaultdict
 import numpy as np
 from flint import fmpq, fmpz_mat
 
-from plsos.arrays import Floats
 from plsos.problem.rounding import to_exact, to_float
+from plsos.runtime.types import Floats
 from plsos.sdp.data import Sdp
 
 FACTOR_BITS = 60

@@ -11,21 +11,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from plsos.arrays import Floats
 from plsos.backends import open_oracle
-from plsos.backends.fingerprint import fingerprint
+from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.backends.session import Session
 from plsos.errors import DeviceError, InputError
-from plsos.mmw.bisection import Ending
 from plsos.mmw.oracle import Oracle
-from plsos.pipeline import THREADED_SIZE
-from plsos.result import Guarantee, Status, Usage
+from plsos.mmw.updates.bisection import Ending
+from plsos.results.result import Guarantee, Status, Usage
+from plsos.runtime.settings import DEFAULT_SHOTS, Settings, non_negative
+from plsos.runtime.types import Floats
 from plsos.sdp.anneal import anneal
+from plsos.sdp.bounds import Record
 from plsos.sdp.data import Sdp
 from plsos.sdp.paper import bisect
-from plsos.sdp.record import Record
 from plsos.sdp.standard import Standard
-from plsos.settings import DEFAULT_SHOTS, Settings, non_negative
+from plsos.solver.pipeline import THREADED_SIZE
 
 DEFAULT_EPSILON = 0.25
 """About the finest that the default shots pay for, on a program of a few rows."""

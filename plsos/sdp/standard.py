@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from plsos.arrays import Floats
-from plsos.paper.slater import Span, identity, lowest_eigenvalue, reflections
 from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.slater import Span, identity, lowest_eigenvalue, reflections
+from plsos.runtime.types import Floats
 from plsos.sdp.data import Sdp
 
 ROUNDS = 4

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from plsos.arrays import Floats
 from plsos.problem.polynomial import Monomial
+from plsos.runtime.types import Floats
 
 # Each candidate costs the caller a local solve.
 MOST_CANDIDATES, SAMPLES = 40, 8

@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from plsos.arrays import Floats
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import to_float
+from plsos.runtime.types import Floats
 from plsos.search.numeric import FloatPolynomials
 
 Interval = tuple[float, float]

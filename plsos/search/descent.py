@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from plsos.arrays import Floats
-from plsos.search.landscape import Landscape, independent_rows
+from plsos.runtime.types import Floats
+from plsos.search.scaled_problem import Landscape, independent_rows
 
 # SLSQP is dense and cubic in the variables: past this many, an augmented Lagrangian is faster.
 SLSQP_VARIABLES = 100

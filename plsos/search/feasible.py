@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from plsos.arrays import Floats
 from plsos.problem.rounding import to_float
-from plsos.search.landscape import Landscape
+from plsos.runtime.types import Floats
 from plsos.search.numeric import EPSILON
+from plsos.search.scaled_problem import Landscape
 
 # Gauss–Newton needs three steps from nearby; at a double root each step halves the distance.
 PROJECTION_STEPS = 30

@@ -11,15 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from plsos.arrays import Floats
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import round_up, to_float
+from plsos.runtime.types import Floats
 from plsos.search.box import bounding_box
 from plsos.search.descent import descend
 from plsos.search.feasible import project, push_inside, snap
-from plsos.search.landscape import Landscape, natural_lengths
 from plsos.search.newton import Stationary, refine
 from plsos.search.numeric import EPSILON
+from plsos.search.scaled_problem import Landscape, natural_lengths
 from plsos.search.starts import is_convex_quadratic, starting_points
 
 MOST_MINIMIZERS = 64

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plsos.arrays import Floats
+from plsos.runtime.types import Floats
 from plsos.search.feasible import project
-from plsos.search.landscape import Landscape, independent_rows
 from plsos.search.numeric import EPSILON
+from plsos.search.scaled_problem import Landscape, independent_rows
 
 # The algebra is dense: a step with this many variables takes some tens of milliseconds.
 NEWTON_VARIABLES = 400

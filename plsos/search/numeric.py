@@ -10,9 +10,9 @@ from itertools import chain
 
 import numpy as np
 
-from plsos.arrays import Floats, Ints
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rounding import to_float
+from plsos.runtime.types import Floats, Ints
 
 EPSILON = sys.float_info.epsilon
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plsos.arrays import Floats
-from plsos.search.landscape import Landscape, natural_lengths
+from plsos.runtime.types import Floats
 from plsos.search.newton import NEWTON_VARIABLES
+from plsos.search.scaled_problem import Landscape, natural_lengths
 
 # Starts = WORK / (terms + variables²), within these limits. The most take about 0.2 s on a small
 # problem; a dense quartic in 15 variables, with 3,876 terms, gets the fewest.

@@ -7,9 +7,9 @@ from collections import defaultdict
 import numpy as np
 from scipy import linalg
 
-from plsos.arrays import Floats
 from plsos.problem.polynomial import Monomial
 from plsos.relaxation.lasserre import Relaxation
+from plsos.runtime.types import Floats
 from plsos.search.atoms import extract_atoms
 
 MOST_CLIQUES = 40

@@ -16,14 +16,14 @@ from flint import fmpq
 from scipy import sparse
 from scipy.optimize import linprog
 
-from plsos.arrays import Floats
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import to_exact
+from plsos.runtime.types import Floats
 from plsos.search.curve import Laurent, along, describe, is_escape
 from plsos.search.elimination import Reduced, eliminate
-from plsos.search.landscape import FEASIBILITY, natural_lengths
 from plsos.search.local import LocalSearch
 from plsos.search.numeric import FloatPolynomials
+from plsos.search.scaled_problem import FEASIBILITY, natural_lengths
 
 # Terms evaluated in floats and exactly, over all candidates: about 0.1 s and 0.3 s at most.
 SCREENING_WORK, EXACT_WORK = 2_000_000, 100_000

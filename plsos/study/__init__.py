@@ -1,1 +1,1 @@
-"""Studying runs: sweeps, resource estimates and pictures."""
+"""Studying runs: sweeps and resource estimates."""

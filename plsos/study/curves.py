@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plsos.arrays import Floats
 from plsos.errors import InputError
-from plsos.settings import MOST_SHOTS, non_negative
+from plsos.runtime.settings import MOST_SHOTS, non_negative
+from plsos.runtime.types import Floats
 from plsos.study.rows import Row, one_line
 
 RESAMPLES = 2000

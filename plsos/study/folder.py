@@ -11,7 +11,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, get_type_hints
 
-from plsos.backends.journal import Journal
+from plsos.backends.accounting.journal import Journal
 from plsos.errors import InputError
 from plsos.study.rows import Row
 

@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from plsos.backends.profile import CLASSICAL
 from plsos.errors import DeviceError, InputError
-from plsos.pipeline import solve
-from plsos.problem.files import problem_from_dict
-from plsos.result import Result
+from plsos.formats.load import problem_from_dict
+from plsos.results.result import Result
+from plsos.solver.pipeline import solve
 from plsos.study.grid import Run
 
 FORMAT = 1

@@ -17,10 +17,10 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
-from plsos.backends.cap import Uncapped
-from plsos.backends.journal import Journal
-from plsos.backends.ledger import Ledger
-from plsos.backends.price import dollars, in_full
+from plsos.backends.accounting.cap import Uncapped
+from plsos.backends.accounting.journal import Journal
+from plsos.backends.accounting.ledger import Ledger
+from plsos.backends.accounting.price import dollars, in_full
 from plsos.errors import InputError
 from plsos.study.grid import Run
 from plsos.study.rows import Row, execute, solve_run

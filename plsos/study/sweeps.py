@@ -13,11 +13,11 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from plsos.backends.price import amount
+from plsos.backends.accounting.price import amount
 from plsos.errors import InputError
-from plsos.problem.files import load_problem
-from plsos.runfile import check_writable, write_atomically
-from plsos.settings import whole
+from plsos.formats.load import load_problem
+from plsos.results.runfile import check_writable, write_atomically
+from plsos.runtime.settings import whole
 from plsos.study.cluster import connect, run_on_cluster
 from plsos.study.curves import Curve, curves_of
 from plsos.study.folder import PICTURE, TABLE, Folder
@@ -52,7 +52,7 @@ class Study:
 
     def figure(self) -> Figure:
         """A new copy of the picture, to restyle or to save in another format."""
-        from plsos.study.accuracy import draw
+        from plsos.study.accuracy_plot import draw
 
         title = f"Measured from {self.reference_source}, {self.reference!r}"
         if self.reference is None:
@@ -194,6 +194,6 @@ def _study(grid: Grid, folder: Folder, optimum: float | None, maximize: bool) ->
 
 
 def _save_picture(study: Study) -> None:
-    from plsos.study.plots import save_figure
+    from plsos.results.plots import save_figure
 
     save_figure(study.figure(), study.folder / PICTURE)

@@ -22,7 +22,7 @@ def row(report, label):
 
 @pytest.fixture
 def no_solve(monkeypatch):
-    monkeypatch.setattr("plsos.pipeline.solve", lambda *_, **__: pytest.fail("the solve started"))
+    monkeypatch.setattr("plsos.solver.pipeline.solve", lambda *_, **__: pytest.fail("it started"))
 
 
 def test_lightning_gives_the_contracts_json_and_a_run_file_that_verifies(cli):
@@ -157,7 +157,7 @@ def test_a_failure_is_one_line_and_its_exit_code(cli, monkeypatch, error, code, 
     def solve(*_, **__):
         raise error
 
-    monkeypatch.setattr("plsos.pipeline.solve", solve)
+    monkeypatch.setattr("plsos.solver.pipeline.solve", solve)
     run = cli("solve", "x^2")
     assert (run.code, run.out, run.err.count("\n")) == (code, "", 1) and message in run.err
 
@@ -171,7 +171,7 @@ def test_the_result_is_printed_alone_even_if_it_cannot_be_saved(cli, monkeypatch
         return real(*arguments, **settings)
 
     Path("folder").mkdir()
-    monkeypatch.setattr("plsos.pipeline.solve", solve)
+    monkeypatch.setattr("plsos.solver.pipeline.solve", solve)
     run = cli("solve", "x^2", *CLASSICAL, "--json", "--out", "folder/run.json")
     assert run.code == 2 and "no such folder" in run.err
     assert json.loads(run.out)["lower_bound"] <= 0

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from plsos.errors import InputError
-from plsos.problem.prices import Conventions, read_prices
+from plsos.finance.prices import Conventions, read_prices
 
 CLASSICAL = ("--device", "classical")
 PRICES = np.array([[1200.5, 20.25], [1210.25, 20.1], [990.75, 21.5], [1225.5, 21.25], [1230, 20]])

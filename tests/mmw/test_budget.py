@@ -3,9 +3,9 @@ import pytest
 
 from plsos import InputError, Problem
 from plsos.backends import open_oracle
+from plsos.mmw.anneal.sampled import anneal_sampled
 from plsos.mmw.budget import apportion, plan_rounds, share_round
-from plsos.mmw.sampled import anneal_sampled
-from plsos.settings import MOST_SHOTS
+from plsos.runtime.settings import MOST_SHOTS
 from tests.relaxation.examples import relaxed
 
 SHAPES = [((2,), [2]), ((10, 4, 1), [16, 4, 0]), ((231, *[21] * 40), [256, *[32] * 40])]

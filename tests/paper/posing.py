@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from plsos.paper.form import Task
-from plsos.paper.options import FORMS
+from plsos.paper.forms import FORMS
 from plsos.relaxation.size import lowest_order
 from plsos.search.local import LocalSearch
 from tests.referee import relaxation_value

@@ -7,10 +7,10 @@ import pytest
 from flint import fmpq
 
 from plsos import InputError, Problem
-from plsos.paper.limits import limits
-from plsos.paper.options import FORMS, choose_form
+from plsos.paper.forms import FORMS, choose_form
 from plsos.paper.orthonormal import orthonormalise
 from plsos.paper.quadratic import is_convex_quadratic
+from plsos.paper.variable_bounds import limits
 from tests.paper.posing import optimum, pose, simplex_value
 from tests.referee import relaxation_value
 

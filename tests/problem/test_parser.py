@@ -6,8 +6,8 @@ import sympy
 from flint import fmpq
 
 from plsos.errors import InputError
-from plsos.problem.files import load_problem
-from plsos.problem.limits import MAX_CHARACTERS, MAX_DEGREE, MAX_NESTING, MAX_TERMS
+from plsos.formats.load import load_problem
+from plsos.problem.input_limits import MAX_CHARACTERS, MAX_DEGREE, MAX_NESTING, MAX_TERMS
 from plsos.problem.parser import parse_constraints, parse_polynomial
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem

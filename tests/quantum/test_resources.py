@@ -6,16 +6,16 @@ import numpy as np
 import pennylane as qml
 import pytest
 
-from plsos.backends.compiled import compile_setting
+from plsos.formats.load import load_problem
 from plsos.mmw.oracle import Hamiltonian
-from plsos.problem.files import load_problem
 from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.encodings.hankel import Hankel
 from plsos.quantum.encodings.monomials import Monomials
+from plsos.quantum.gate_counts import REGISTERS, Gates, by_count, by_formula, count_terms
 from plsos.quantum.gibbs import GibbsCircuit
-from plsos.quantum.resources import REGISTERS, Gates, by_count, by_formula, count_terms
+from plsos.quantum.tapes import compile_setting
+from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.lasserre import relax
-from plsos.relaxation.layout import Layout
 
 
 @pytest.mark.parametrize(

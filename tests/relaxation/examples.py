@@ -3,8 +3,8 @@
 from itertools import combinations_with_replacement
 
 from plsos import Problem
+from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.lasserre import relax
-from plsos.relaxation.layout import Layout
 
 
 def polynomial(text):

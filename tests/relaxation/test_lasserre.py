@@ -5,7 +5,7 @@ import pytest
 
 import plsos
 from plsos import Problem
-from plsos.relaxation.layout import Layout
+from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.multipliers import inequalities, pair_bounds
 from plsos.relaxation.pencil import Basis, flatten
 from plsos.relaxation.size import largest_block

@@ -5,8 +5,8 @@ import pytest
 
 import plsos
 from plsos import Problem
+from plsos.relaxation.block_structure import sign_classes
 from plsos.relaxation.cliques import chordal_cliques, components
-from plsos.relaxation.layout import sign_classes
 from tests import referee
 from tests.relaxation.examples import random_polynomial, relaxed
 

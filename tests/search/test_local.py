@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from plsos.problem.files import load_problem
+from plsos.formats.load import load_problem
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rounding import to_exact

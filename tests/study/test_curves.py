@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from plsos.study.accuracy import draw
+from plsos.study.accuracy_plot import draw
 from plsos.study.curves import curves_of
 from plsos.study.rows import Row
 

@@ -16,11 +16,11 @@ import pennylane as qml
 from pennylane.operation import Operator
 from scipy.special import ive
 
-from plsos.arrays import Floats
 from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.encodings import Labels, system_qubits
 from plsos.quantum.orthogonal import multiplexed_ry, orthogonal_gates
 from plsos.quantum.phases import round_alpha
+from plsos.runtime.types import Floats
 
 
 @dataclass(frozen=True)

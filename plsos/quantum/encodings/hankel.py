@@ -15,17 +15,17 @@ import numpy as np
 from pennylane.operation import Operator
 from scipy import sparse
 
-from plsos.arrays import Floats, Ints
 from plsos.errors import InputError
 from plsos.mmw.oracle import Hamiltonian
 from plsos.problem.polynomial import Monomial
 from plsos.quantum.encodings import Labels, system_qubits
 from plsos.quantum.encodings.monomials import Exponent, Monomials, Register
 from plsos.quantum.encodings.operators import Combination, ReversibleCircuit, preparation_angles
-from plsos.quantum.encodings.plateau import OFFSET, Plateau
 from plsos.quantum.encodings.terms import AnySet, Packing, Terms
 from plsos.quantum.phases import round_alpha
+from plsos.quantum.qsvt_polynomials import OFFSET, Plateau
 from plsos.relaxation.pencil import Pencil
+from plsos.runtime.types import Floats, Ints
 
 ALPHA_STEPS = 4
 """Values of α to each doubling. Rounding up then adds at most 19% to a degree that grows as α."""

@@ -16,13 +16,13 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 from scipy import sparse
 
-from plsos.arrays import Floats
 from plsos.errors import InputError
 from plsos.quantum.encodings import Labels
 from plsos.quantum.encodings.monomials import Exponent, Register
 from plsos.quantum.encodings.terms import Reversible, Terms
 from plsos.quantum.orthogonal import multiplexed_ry
 from plsos.quantum.reversible import operators
+from plsos.runtime.types import Floats
 
 FUSED_LAYERS = 4
 """Layers of PREPARE to a fused gate. A row of it has 2^layers entries, and every gate has a fixed

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from plsos.arrays import Ints
 from plsos.quantum.encodings import system_qubits
 from plsos.quantum.encodings.monomials import Exponent, Register
 from plsos.quantum.reversible import Gate, flip, reads, run, wire_count
+from plsos.runtime.types import Ints
 
 
 class Reversible:

@@ -1,0 +1,1 @@
+"""Prices, the spending cap and the journal."""

@@ -1,0 +1,80 @@
+"""Puts a local runner under the cap and the journal, a round at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from plsos.backends.accounting.cap import Cap
+from plsos.backends.accounting.fingerprint import of_circuit
+from plsos.backends.accounting.ledger import Ledger, Step
+from plsos.quantum.limits import Limits
+from plsos.quantum.runner import Job, Readout, Runner
+from plsos.quantum.tapes import tasks
+
+
+class RecordedRunner:
+    """Answers from the ledger where it can.
+
+    `rng` is the only source of `runner`'s randomness. Its state is recorded with each round, so
+    the rounds after a resumption draw what they would have drawn without one.
+    """
+
+    def __init__(
+        self,
+        runner: Runner,
+        rng: np.random.Generator,
+        limits: Limits,
+        ledger: Ledger,
+        cap: Cap | None,
+    ) -> None:
+        self._runner, self._rng, self._limits = runner, rng, limits
+        self._ledger, self._cap = ledger, cap
+        self._steps = 0
+
+    def obstacle(self, qubits: int, work: int = 0) -> str | None:
+        return self._runner.obstacle(qubits, work)
+
+    def run(self, jobs: Sequence[Job]) -> list[Readout]:
+        ledger, cap, number = self._ledger, self._cap, self._steps
+        self._steps += 1
+        circuits = [job.circuit.fused() for job in jobs]
+        mark = of_circuit([c.gates(range(c.qubits)) for c in circuits], [j.shots for j in jobs])
+        parts = [n or 0 for job in jobs for _, n in tasks(job, self._limits)] if cap else []
+
+        step = ledger.recall(number, mark)
+        if step is not None and step.reply is not None:
+            readouts = self._replay(step, jobs)
+        else:
+            if step is not None:
+                ledger.write("failed", number, reason="the run ended before the counts came")
+            if cap is not None:
+                cap.reserve(number, mark, sum(parts), len(parts))
+            readouts = self._runner.run(jobs)
+            ledger.write(
+                "round",
+                number,
+                circuit=mark,
+                tables=[readout.table.tolist() for readout in readouts],
+                circuits=[readout.circuits for readout in readouts],
+                stream=dict(self._rng.bit_generator.state),
+            )
+        if cap is not None:
+            cap.use(sum(parts), len(parts))
+        return readouts
+
+    def _replay(self, step: Step, jobs: Sequence[Job]) -> list[Readout]:
+        assert step.reply is not None
+        reply, readouts = step.reply, []
+        try:
+            for job, rows, circuits in zip(jobs, reply["tables"], reply["circuits"], strict=True):
+                table = np.array(rows, dtype=float).reshape(job.circuit.outcomes, -1)
+                fits = table.shape[1] == job.circuit.outcomes + 1 and np.isfinite(table).all()
+                if not (fits and (table >= 0).all() and table.any(axis=1).all()):
+                    raise ValueError("not a table of counts")
+                readouts.append(Readout(table, int(circuits)))
+            self._rng.bit_generator.state = reply["stream"]
+        except (KeyError, OverflowError, TypeError, ValueError):
+            raise self._ledger.damaged(step) from None
+        return readouts

@@ -1,0 +1,1 @@
+"""Runners for PennyLane devices on this machine."""

@@ -1,0 +1,1 @@
+"""The job services of Braket and IonQ."""

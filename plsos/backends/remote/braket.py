@@ -1,0 +1,303 @@
+"""Amazon Braket as a job service: its plugin translates the circuits, and its SDK carries them.
+
+The plugin's own `execute` waits for the result, so a task's ARN could not be journalled; this
+creates a task in one request and reads it in others. AWS is imported only once a service is built.
+"""
+
+# mypy: disable-error-code="import-untyped, import-not-found"
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
+from types import SimpleNamespace
+from typing import Any, Self
+
+import pennylane as qml
+from pennylane.tape import QuantumScript
+
+from plsos.backends.profile import Profile
+from plsos.backends.remote import service
+from plsos.backends.remote.service import Done, Failed, Pending
+from plsos.errors import InputError
+from plsos.runtime.files import check_keys
+
+DEFAULT_REGION = "us-east-1"
+"""For a simulator, whose ARN names no region, where the user has configured none."""
+
+PLUGIN_WIRES = 256
+"""More than any circuit has. A task holds only the qubits that its circuit uses."""
+
+TASK_OPTIONS = ("device_parameters", "reservation_arn", "tags")
+"""The plugin's options that go into each task."""
+
+_ARN = re.compile(r"arn:aws[\w-]*:braket:(?P<region>[a-z0-9-]*):\d*:device/(?P<kind>[\w-]+)/\S+")
+_PENDING = ("CREATED", "QUEUED", "RUNNING", "CANCELLING")
+# A full quota of concurrent tasks empties as they end.
+_THROTTLED = ("ThrottlingException", "ServiceQuotaExceededException", "Throttling", "SlowDown")
+# S3 reports these with status 400.
+_BAD_KEY = ("ExpiredToken", "InvalidToken")
+
+
+class BraketService:
+    """One Braket device, in one region."""
+
+    idempotent = True
+    """The token is sent as `clientToken`, which is CreateQuantumTask's idempotency token."""
+
+    def __init__(
+        self,
+        session: Any,
+        arn: str,
+        plugin: Callable[[], Any],
+        folder: Sequence[str] | None,
+        options: Mapping[str, Any],
+        per_shot: float | None = None,
+    ) -> None:
+        self._session, self._arn, self._open = session, arn, plugin
+        self._folder, self._options, self._per_shot = folder, options, per_shot
+        self._secrets: set[str] = set()
+
+    @classmethod
+    def from_profile(cls, profile: Profile) -> Self:
+        """Sends nothing to Braket: the device is opened at the first submission."""
+        where = f"{profile.path}, [options]"
+        keys = ("device_arn", "s3_destination_folder", "wires", *TASK_OPTIONS)
+        options = check_keys(dict(profile.options), keys, where)
+        arn, folder = options.get("device_arn"), options.get("s3_destination_folder")
+        parts = _ARN.fullmatch(arn) if isinstance(arn, str) else None
+        # The SDK would look in every region for a QPU whose ARN names none.
+        if parts is None or (not parts["region"] and "qpu" in parts[0]):
+            raise InputError(
+                f"{where}: `device_arn` must be a Braket device's ARN, with its region if it is a "
+                'QPU, as in "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1"'
+            )
+        if folder is not None and not (
+            isinstance(folder, list) and [type(part) for part in folder] == [str, str]
+        ):
+            raise InputError(f'{where}: `s3_destination_folder` must be ["bucket", "prefix"]')
+        try:
+            import braket.pennylane_plugin  # noqa: F401
+            from botocore.exceptions import BotoCoreError
+        except ImportError as error:
+            raise InputError(
+                f"device {profile.name} needs Braket's plugin: pip install '.[braket]' in a clone"
+            ) from error
+        try:
+            session = _session(parts["region"] or os.environ.get("AWS_REGION"))
+            if session.boto_session.get_credentials() is None:
+                raise InputError(
+                    f"device {profile.name} needs AWS credentials: set AWS_ACCESS_KEY_ID and "
+                    "AWS_SECRET_ACCESS_KEY, or AWS_PROFILE"
+                )
+        except BotoCoreError as error:
+            raise InputError(f"device {profile.name}: check your AWS settings ({error})") from None
+
+        plugin = partial(
+            qml.device, profile.device, wires=PLUGIN_WIRES, device_arn=arn, aws_session=session
+        )
+        task = {key: options[key] for key in TASK_OPTIONS if key in options}
+        per_shot = profile.price.get("per_shot", 0.0) if profile.price else None
+        return cls(session, parts[0], plugin, folder, task, per_shot)
+
+    @classmethod
+    def from_device(cls, device: Any) -> Self:
+        """Keeps the device's credentials, region, bucket and task options; not its retries."""
+        if device._verbatim:
+            raise InputError(
+                "plsos does not compile to a QPU's native gates; build the device without verbatim"
+            )
+        theirs = device._device.aws_session
+        session = _session(theirs.region, theirs)
+        options = device._run_kwargs
+        return cls(session, device._device.arn, lambda: device, device._s3_folder, options)
+
+    def secrets(self) -> Sequence[str]:
+        """Every key seen so far, as temporary ones are replaced during a long run."""
+        with suppress(Exception):  # a failure to renew them is reported by the next request
+            keys = self._session.boto_session.get_credentials().get_frozen_credentials()
+            self._secrets |= {keys.access_key, keys.secret_key, keys.token} - {None, ""}
+        return sorted(self._secrets)
+
+    def submit(self, tape: QuantumScript, token: str) -> str:
+        from braket.aws import AwsQuantumTask
+
+        try:
+            with self._request():
+                plugin, folder = self._plugin, self._destination
+        except service.OutcomeUnknown as error:  # no task has been asked for yet
+            raise service.NotSent(str(error)) from None
+
+        def create(**task: Any) -> str:
+            with self._request():
+                arn = self._session.create_quantum_task(clientToken=token, **task)
+                if not isinstance(arn, str) or ":quantum-task/" not in arn:
+                    raise ValueError("it has no task's ARN")
+                return arn
+
+        # The SDK has no argument for the token, and asks its session for nothing else.
+        sender: Any = SimpleNamespace(create_quantum_task=create)
+        try:
+            circuit = _translate(tape, plugin)
+            shots = tape.shots.total_shots
+            return AwsQuantumTask.create(
+                sender, self._arn, circuit, folder, shots, **self._options
+            ).id
+        except (ValueError, TypeError, NotImplementedError) as error:
+            raise service.Rejected(f"Braket's SDK cannot build the task: {error}") from None
+
+    def find(self, token: str) -> str | None:
+        raise service.Rejected("Braket cannot search by token; submit the token again instead")
+
+    def poll(self, job: str, tape: QuantumScript) -> Pending | Done | Failed:
+        # A new task, or its result, may take a moment to become visible.
+        with self._request(missing=service.NotSent):
+            # Not the session's get_quantum_task, which sleeps and retries.
+            task = self._session.braket_client.get_quantum_task(quantumTaskArn=job)
+            status = task["status"]
+            if status in _PENDING:
+                return Pending(status)
+            if status in ("FAILED", "CANCELLED"):
+                reason = task.get("failureReason") or f"the task is {status}, with no reason given"
+                return Failed(reason, cancelled=status == "CANCELLED")
+            if status != "COMPLETED":
+                raise ValueError(f"unknown status {status!r}")
+            stored = self._session.s3_client.get_object(
+                Bucket=task["outputS3Bucket"], Key=f"{task['outputS3Directory']}/results.json"
+            )
+            result = json.loads(stored["Body"].read())
+            wires = list(tape.measurements[0].wires or range(tape.num_wires))
+            return Done(_counts(result, wires, task.get("numSuccessfulShots") or task["shots"]))
+
+    def cancel(self, job: str) -> None:
+        with self._request():
+            self._session.cancel_quantum_task(job)
+
+    @cached_property
+    def _plugin(self) -> Any:
+        """The plugin's device. Opening it is one GetDevice, which also gives today's price."""
+        try:
+            plugin = self._open()
+        except ValueError as error:
+            if error.__cause__ is None:
+                raise
+            raise service.Rejected(f"{error}; check `device_arn` and your AWS region") from None
+        cost = plugin._device.properties.service.deviceCost
+        listed = cost.price if cost and cost.unit == "shot" else 0.0
+        if self._per_shot is not None and listed > self._per_shot:
+            raise service.Rejected(
+                f"Braket lists ${listed:g} a shot and the profile ${self._per_shot:g}, so the "
+                "spending cap would not hold; correct `per_shot` under [price]"
+            )
+        return plugin
+
+    @cached_property
+    def _destination(self) -> Any:
+        """Where results go, by the SDK's rule. Its default bucket is created if it is absent."""
+        if self._folder:
+            return tuple(self._folder)
+        try:
+            if uri := os.environ.get("AMZN_BRAKET_TASK_RESULTS_S3_URI"):
+                return self._session.parse_s3_uri(uri)
+            return self._session.default_bucket(), "tasks"
+        except ValueError as error:
+            raise service.Rejected(f"{error}; set `s3_destination_folder`") from None
+
+    @contextmanager
+    def _request(self, missing: type[service.ServiceError] = service.Rejected) -> Iterator[None]:
+        """Sort what AWS raises by whether the request took effect, and whether to try again."""
+        from botocore import exceptions as aws
+        from botocore.parsers import ResponseParserError
+
+        self.secrets()
+        # `from None` throughout, as a cause could carry a key that the service echoed.
+        try:
+            yield
+        except aws.ClientError as error:
+            code = error.response.get("Error", {}).get("Code")
+            status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 500)
+            if code in _THROTTLED or status == 429:
+                raise service.Throttled(str(error)) from None
+            if code in _BAD_KEY or status in (401, 403):
+                raise service.KeyRefused(str(error)) from None
+            if status >= 500 or status == 408 or code == "RequestTimeout":
+                raise service.OutcomeUnknown(str(error)) from None
+            raise (missing if status == 404 else service.Rejected)(str(error)) from None
+        except (aws.EndpointConnectionError, aws.ConnectTimeoutError) as error:
+            raise service.NotSent(str(error)) from None
+        except (
+            aws.NoCredentialsError,
+            aws.CredentialRetrievalError,
+            aws.TokenRetrievalError,
+            aws.SSOError,
+        ) as error:
+            raise service.KeyRefused(str(error)) from None
+        except aws.ParamValidationError as error:
+            raise service.Rejected(str(error)) from None
+        except aws.BotoCoreError as error:
+            raise service.OutcomeUnknown(str(error)) from None
+        except (ValueError, LookupError, TypeError, AttributeError, ResponseParserError) as error:
+            reason = f"{type(error).__name__}: {error}"
+            raise service.Malformed(f"Braket's reply is malformed ({reason})") from None
+
+
+def _session(region: str | None, like: Any = None) -> Any:
+    """An AwsSession whose every client tries once, with a timeout; with the keys of `like`."""
+    import boto3
+    from botocore.config import Config
+    from botocore.session import Session
+    from braket.aws import AwsSession
+
+    name = like and like.boto_session.profile_name
+    core = Session(profile=None if name == "default" else name)
+    timeout = service.PATIENCE.request
+    retries: Any = {"total_max_attempts": 1, "mode": "standard"}
+    config = Config(retries=retries, connect_timeout=timeout, read_timeout=timeout)
+    core.set_default_client_config(config)
+    region = region or core.get_config_variable("region") or DEFAULT_REGION
+    boto = boto3.Session(botocore_session=core, region_name=region)
+    if like is None:
+        return AwsSession(boto, config=config)
+    keys = SimpleNamespace(load_credentials=like.boto_session.get_credentials)
+    core.register_component("credential_provider", keys)
+    client = boto.client("braket", endpoint_url=like.braket_client.meta.endpoint_url)
+    return AwsSession(boto, client, config, like._default_bucket)
+
+
+def _translate(tape: QuantumScript, plugin: Any) -> Any:
+    """The Braket circuit, with wire k as qubit k. It has no result type, so all are measured."""
+    width = max(tape.wires) + 1
+    labels = dict(zip(range(width), plugin.wires, strict=False))
+    operations = tape.operations
+    if any(wire != label for wire, label in labels.items()):
+        operations = [operation.map_wires(labels) for operation in operations]
+    # The plugin would pad to all of its wires, and Braket needs only that there be no gap.
+    circuit = plugin.apply(operations, apply_identities=False)
+    for qubit in sorted(set(range(width)) - set(circuit.qubits)):
+        circuit.i(qubit)
+    return circuit
+
+
+def _counts(result: Mapping[str, Any], wires: Sequence[int], shots: int) -> dict[str, float]:
+    """Counts over `wires` from a task's result: its shots, or else its probabilities."""
+    qubits = result["measuredQubits"]
+    columns = [qubits.index(wire) for wire in wires]
+    seen: Mapping[Any, float]
+    if result.get("measurements"):
+        seen = Counter(map(tuple, result["measurements"]))
+    else:
+        seen = {bits: share * shots for bits, share in result["measurementProbabilities"].items()}
+    counts: dict[str, float] = {}
+    for row, count in seen.items():
+        bits = [str(bit) for bit in row]
+        if len(bits) != len(qubits) or not set(bits) <= {"0", "1"} or not 0 <= count < 2 * shots:
+            raise ValueError(f"{count!r} shots of {row!r} on {len(qubits)} qubits")
+        outcome = "".join(bits[column] for column in columns)
+        counts[outcome] = counts.get(outcome, 0) + count
+    if not any(counts.values()):
+        raise ValueError("the result holds no shots")
+    return counts

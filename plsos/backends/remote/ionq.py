@@ -1,0 +1,262 @@
+"""IonQ's job API, version 0.4, through pennylane-ionq's translation of circuits and its client.
+
+The plugin's own devices submit and wait in one call, so a job's id is lost with the process. They
+also poll a cancelled job for ever, drop a failure's reason, and resend a POST that timed out.
+"""
+
+# The plugin ships no type information.
+# mypy: disable-error-code="import-untyped"
+
+from __future__ import annotations
+
+import ipaddress
+import os
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import quote, urljoin, urlsplit
+
+import numpy as np
+import requests
+from urllib3.exceptions import ConnectTimeoutError
+
+from plsos.backends.remote import service
+from plsos.backends.remote.service import (
+    Done,
+    Failed,
+    KeyRefused,
+    Malformed,
+    NotSent,
+    OutcomeUnknown,
+    Pending,
+    Rejected,
+    Throttled,
+)
+from plsos.errors import InputError
+
+if TYPE_CHECKING:
+    from pennylane.tape import QuantumScript
+
+    from plsos.backends.profile import Profile
+
+URL_VARIABLE = "PLSOS_IONQ_URL"
+"""The environment variable that replaces the plugin's `APIClient.BASE_URL`."""
+
+PAGES = 100
+"""How far `find` reads the list of jobs, which has no filter by name and no promised order."""
+
+ROUNDING = 1e-2
+"""How far rounded probabilities may add up from 1: four digits each, for 200 outcomes."""
+
+_JOB_SETTINGS = ("compilation", "error_mitigation", "noise_model", "noise_seed", "metadata")
+
+
+class IonQService:
+    """Sends each circuit as one job, named by its token, with the settings of a plugin's device."""
+
+    idempotent = False
+
+    def __init__(self, device: Any) -> None:
+        from pennylane_ionq.api_client import APIClient
+
+        if device.dry_run or device.gateset != "qis":
+            raise InputError("IonQ: plsos needs counts from QIS gates; remove dry_run and gateset")
+        if device.target == "qpu":
+            raise InputError('IonQ: name the machine, as in backend = "forte-1"')
+        try:
+            client = APIClient(api_key=device.api_key, max_retries=0, debug=False)
+        except PermissionError:
+            raise InputError("IonQ needs a key: set IONQ_API_KEY") from None
+        self._key: str = client.AUTHENTICATION_TOKEN.strip()
+        # requests would quote such a key in its error, escaped, where no redaction finds it.
+        if not (self._key and self._key.isascii() and self._key.isprintable()):
+            raise InputError("the IonQ key has characters that no key has; check IONQ_API_KEY")
+        client.set_authorization_header(self._key)
+        if url := os.environ.get(URL_VARIABLE):
+            client.BASE_URL = _checked_url(url)
+        self._client = client
+        self._device = device
+        self._ideal = device.target == "simulator" and device.noise_model in (None, "ideal")
+
+    @classmethod
+    def from_profile(cls, profile: Profile) -> Self:
+        try:
+            from pennylane_ionq import QPUDevice, SimulatorDevice
+        except ImportError:
+            raise InputError("IonQ needs its plugin: pip install '.[ionq]' in a clone") from None
+        where = f"{profile.path}, [options]"
+        options = {**profile.options, "wires": 1}
+        if "api_key" in options:
+            raise InputError(f"{where}: a profile holds no key; remove it and set IONQ_API_KEY")
+        hardware = profile.device == "ionq.qpu"
+        if hardware and not options.get("backend"):
+            raise InputError(f'{where}: name the machine, as in backend = "forte-1"')
+        timeout = options.get("timeout", 0)
+        if type(timeout) not in (int, float) or not 0 <= timeout < np.inf:
+            raise InputError(f"{where}: `timeout` must be a number of seconds, not {timeout!r}")
+        try:
+            device = (QPUDevice if hardware else SimulatorDevice)(**options)
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{where}: IonQ's plugin refuses these options ({error})") from error
+        return cls(device)
+
+    @classmethod
+    def from_device(cls, device: Any) -> Self:
+        return cls(device)
+
+    def secrets(self) -> Sequence[str]:
+        return (self._key,)
+
+    def submit(self, tape: QuantumScript, token: str) -> str:
+        payload = self._payload(tape)
+        job = self._request(self._client.post, "jobs", payload | {"name": token}).get("id")
+        if type(job) not in (str, int) or job == "":
+            raise Malformed("IonQ's reply names no job")
+        return str(job)
+
+    def find(self, token: str) -> str | None:
+        query: dict[str, object] = {"limit": 100}
+        for _ in range(PAGES):
+            page = self._request(self._client.get, "jobs", query)
+            jobs = page.get("jobs")
+            if not isinstance(jobs, list) or not all(isinstance(job, dict) for job in jobs):
+                raise Rejected("IonQ does not list the jobs")
+            if jobs and not any("name" in job for job in jobs):
+                raise Rejected("IonQ lists the jobs without their names")
+            for job in jobs:
+                if job.get("name") == token:
+                    return str(job["id"])
+            if not page.get("next"):
+                return None
+            query["next"] = page["next"]
+        raise Rejected(f"the job is not on the first {PAGES} pages of IonQ's list")
+
+    def poll(self, job: str, tape: QuantumScript) -> Pending | Done | Failed:
+        reply = self._request(self._client.get, f"jobs/{quote(job, safe='')}")
+        if not isinstance(reply.get("status"), str):
+            raise Malformed("IonQ's reply has no status")
+        status = reply["status"].lower()
+        if status in ("canceled", "cancelled", "deleted"):
+            return Failed(self._reason(reply.get("failure") or f"it was {status}"), cancelled=True)
+        if status == "failed":
+            return Failed(self._reason(reply.get("failure") or "IonQ gave no reason"))
+        if status != "completed":
+            return Pending(self._reason(status))
+        weights = _marginal(self._histogram(reply), tape)
+        shots = tape.shots.total_shots
+        return Done({bits: weight * shots for bits, weight in weights.items()}, self._ideal)
+
+    def cancel(self, job: str) -> None:
+        def put(path: str) -> requests.Response:  # the plugin's client has only GET and POST
+            client = self._client
+            url = client.join_path(path)
+            return requests.put(url, headers=client.HEADERS, timeout=client.TIMEOUT_SECONDS)
+
+        self._request(put, f"jobs/{quote(job, safe='')}/status/cancel")
+
+    def _payload(self, tape: QuantumScript) -> dict[str, Any]:
+        from pennylane_ionq.device import IonQDevice
+
+        settings = {name: getattr(self._device, name) for name in _JOB_SETTINGS}
+        translator = IonQDevice(_width(tape), target=self._device.target, **settings)
+        if unknown := {gate.name for gate in tape.operations} - translator.operations:
+            raise Rejected(f"IonQ has no gate {', '.join(sorted(unknown))}")
+        translator.batch_apply(tape.operations, circuit_index=0)
+        return {**translator.job, "shots": int(tape.shots.total_shots)}
+
+    def _histogram(self, reply: dict[str, Any]) -> object:
+        """A completed job's probabilities, from wherever the plugin would take them."""
+        try:
+            link = reply["results"]["probabilities"]["url"]
+            url = self._client.join_path(urljoin("jobs/", link))
+        except (KeyError, TypeError, ValueError):
+            return reply.get("data")
+        if urlsplit(url)[:2] != urlsplit(self._client.BASE_URL)[:2]:
+            raise Malformed("IonQ's link to the results is to another host, which gets no key")
+        sharpen = self._device.sharpen
+        return self._request(self._client.get, url, {} if sharpen is None else {"sharpen": sharpen})
+
+    def _request(self, send: Callable[..., requests.Response], *arguments: Any) -> dict[str, Any]:
+        """One request's JSON, or the `ServiceError` that says if it may have had an effect."""
+        self._client.TIMEOUT_SECONDS = self._device.timeout or service.PATIENCE.request
+        try:
+            response = send(*arguments)
+        except requests.RequestException as error:
+            # urllib3 gives every failure to connect this type, not only a timeout.
+            cause = getattr(error.args[0], "reason", None) if error.args else None
+            redirected = getattr(error.request, "url", "").partition("?")[0] != (
+                self._client.join_path(arguments[0])
+            )
+            if isinstance(cause, ConnectTimeoutError) and not redirected:
+                raise NotSent(self._reason(f"no connection to IonQ: {cause}")) from None
+            raise OutcomeUnknown(self._reason(f"no full reply from IonQ: {error}")) from None
+        try:
+            body = response.json()
+        except ValueError:
+            body = None
+        status = response.status_code
+        if 200 <= status < 300:
+            if not isinstance(body, dict):
+                raise Malformed("IonQ's reply is not a JSON object")
+            return body
+        reason = f"HTTP {status}: {self._reason(body or response.text or response.reason)}"
+        if status in (401, 403):
+            raise KeyRefused(reason)
+        if status == 429:
+            wait = response.headers.get("Retry-After", "")
+            raise Throttled(reason, float(wait) if wait.isdecimal() else None)
+        # The plugin notes that IonQ's gateway answers 409 for faults of its own.
+        if 400 <= status < 500 and status not in (408, 409):
+            raise Rejected(reason)
+        raise OutcomeUnknown(reason)
+
+    def _reason(self, said: object) -> str:
+        """The vendor's words on one line. The key goes first, so that no cut leaves part of it."""
+        if isinstance(said, dict):
+            parts = [said[key] for key in ("message", "error", "code") if said.get(key)]
+            said = "; ".join(map(str, parts)) or said
+        return " ".join(str(said).replace(self._key, "[key]").split())[:400]
+
+
+def _width(tape: QuantumScript) -> int:
+    return int(max(tape.wires)) + 1
+
+
+def _marginal(histogram: object, tape: QuantumScript) -> dict[str, float]:
+    """Probabilities by the measured wires' bits, sorted. Bit k of IonQ's integers is wire k."""
+    if isinstance(histogram, dict) and len(histogram) == 1:
+        (inner,) = histogram.values()  # keyed by circuit, as the results of several are
+        histogram = inner if isinstance(inner, dict) else histogram
+    if not isinstance(histogram, dict):
+        raise Malformed("IonQ's completed job has no probabilities")
+    width = _width(tape)
+    wires = list(tape.measurements[0].wires) or list(range(width))
+    weights: defaultdict[str, float] = defaultdict(float)
+    for key, weight in histogram.items():
+        if not key.isdecimal() or int(key) >> width:
+            raise Malformed(f"IonQ's results hold an outcome that {width} qubits cannot give")
+        if type(weight) not in (int, float) or not 0 <= weight <= 1 + ROUNDING:
+            raise Malformed("IonQ's results hold a value that is no probability")
+        weights["".join(str(int(key) >> wire & 1) for wire in wires)] += weight
+    if not 0 < (total := sum(weights.values())) <= 1 + ROUNDING:
+        raise Malformed(f"IonQ's probabilities add up to {total:.3g}")
+    return dict(sorted(weights.items()))
+
+
+def _checked_url(url: str) -> str:
+    """The key goes with every request, so it may travel in clear only within this machine."""
+    try:
+        parts = urlsplit(url)
+        host = parts.hostname or ""
+        safe = (parts.scheme == "https" and host) or (
+            parts.scheme == "http"
+            and (host == "localhost" or ipaddress.ip_address(host).is_loopback)
+        )
+    except ValueError:
+        safe = False
+    if not safe:
+        raise InputError(
+            f"{URL_VARIABLE} must be an https address, or an http one on loopback, "
+            "as in http://127.0.0.1:8000/v0.4"
+        )
+    return url.rstrip("/")

@@ -1,0 +1,149 @@
+"""All that plsos asks of a vendor: take one circuit, name the job, and say what became of it.
+
+A service never sleeps, retries or polls in a loop, and it turns its SDK's retries off: the remote
+runner does those, under the spending cap and the journal. Every request has a timeout.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+if TYPE_CHECKING:
+    from pennylane.tape import QuantumScript
+
+    from plsos.backends.profile import Profile
+
+SERVICES = {
+    "braket.aws.qubit": ("plsos.backends.remote.braket", "BraketService"),
+    "ionq.simulator": ("plsos.backends.remote.ionq", "IonQService"),
+    "ionq.qpu": ("plsos.backends.remote.ionq", "IonQService"),
+}
+"""The module and class of the service for each PennyLane device that sends jobs to a vendor."""
+
+
+class ServiceError(Exception):
+    """A request failed. The message is the vendor's reason; the runner takes the secrets out."""
+
+
+class NotSent(ServiceError):
+    """The request surely had no effect, as when no connection was made. It may be sent again."""
+
+
+class Throttled(NotSent):
+    """The vendor turned the request away for now, and may have said for how many seconds."""
+
+    def __init__(self, reason: str, retry_after: float | None = None) -> None:
+        super().__init__(reason)
+        self.retry_after = retry_after
+
+
+class Rejected(ServiceError):
+    """The vendor turned the request down, and would again. It had no effect."""
+
+
+class KeyRefused(Rejected):
+    """The vendor does not accept the credentials."""
+
+
+class OutcomeUnknown(ServiceError):
+    """The request may have had its effect: a timeout, a dropped connection or a server's error."""
+
+
+class Malformed(OutcomeUnknown):
+    """The reply was cut short, or is not what the vendor's API describes."""
+
+
+@dataclass(frozen=True)
+class Pending:
+    """The job is queued or running. `state` is the vendor's word for it."""
+
+    state: str = "pending"
+
+
+@dataclass(frozen=True)
+class Done:
+    """How often each outcome came, as bit strings in the order of the measured wires.
+
+    The counts may be fractions, as probabilities times shots are, and need not add up exactly.
+    If `expected`, they are a simulator's exact expectations, and the shots are still to be drawn.
+    """
+
+    counts: Mapping[str, float]
+    expected: bool = False
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The job ended without counts."""
+
+    reason: str
+    cancelled: bool = False
+
+
+class Service(Protocol):
+    """One vendor's device. A failed request is a `ServiceError`; anything else that a method
+    raises is taken as `OutcomeUnknown`."""
+
+    idempotent: bool
+    """Whether a token that is submitted twice surely makes one job, and gives its id both times."""
+
+    @classmethod
+    def from_profile(cls, profile: Profile) -> Self:
+        """Called only after the price is checked. A missing extra or key is an `InputError`."""
+
+    @classmethod
+    def from_device(cls, device: Any) -> Self:
+        """The service behind a user's own device of this vendor's plugin, without its facade."""
+
+    def secrets(self) -> Sequence[str]:
+        """Every string that must not reach a message or a file."""
+
+    def submit(self, tape: QuantumScript, token: str) -> str:
+        """Create one job, and return its id.
+
+        `tape` is compiled, has its shots, is on wires 0 to n − 1, and ends in one `qml.counts`.
+        `token` is 32 hexadecimal digits, which name this job and no other.
+        """
+
+    def find(self, token: str) -> str | None:
+        """The id of the job that was submitted with this token; None if there is surely none.
+
+        Raises `Rejected` if the vendor cannot tell. It is not called where `idempotent` holds.
+        """
+
+    def poll(self, job: str, tape: QuantumScript) -> Pending | Done | Failed:
+        """Ask once. Another process may have submitted the job; `tape` is its circuit."""
+
+    def cancel(self, job: str) -> None:
+        """Ask the vendor to stop the job."""
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How long the remote runner waits, in seconds, and how often it tries again.
+
+    `PATIENCE` holds the values in use. They are chosen by judgement, not measured on a service.
+    """
+
+    first_delay: float = 0.05
+    """Between polls. It doubles while nothing arrives, so a quick simulator is not kept waiting."""
+    retry_delay: float = 1.0
+    """Before a failed request is tried again. It doubles each time."""
+    longest_delay: float = 30.0
+    """Neither delay grows past this, which is small beside a hardware queue."""
+    request: float = 30.0
+    """The timeout of one request."""
+    stuck: float = 24 * 3600.0
+    """With no job ending for this long, the run stops. Hardware may be open only once a day."""
+    tries: int = 6
+    """Of one request: together they outlast half a minute of trouble."""
+    reruns: int = 1
+    """Of a job that failed. A second failure is most likely the circuit's or the device's own."""
+    in_flight: int = 16
+    """Jobs submitted and not yet collected, which keeps within the vendors' usual quotas."""
+
+
+PATIENCE = Patience()
+"""Read as `service.PATIENCE` at each use, so that a test can replace it."""

@@ -1,0 +1,1 @@
+"""Markowitz portfolios, and the tables of prices that they come from."""

@@ -1,0 +1,1 @@
+"""Problem files: TOML and POEMA."""

@@ -1,0 +1,126 @@
+"""Problem files, and the choice between a file and a formula."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from plsos.errors import InputError
+from plsos.formats.poema import problem_from_poema
+from plsos.problem.parser import parse_polynomial
+from plsos.problem.problem import Problem
+from plsos.runtime.files import MAX_TOML_BYTES, check_keys, parse_toml, quote, read_text
+
+FORMAT = 1
+_KEYS = ("minimize", "maximize", "variables", "subject_to", "format")
+_OTHER_WORDS = {
+    "constraints": "subject_to",
+    "constraint": "subject_to",
+    "bounds": "subject_to",
+    "st": "subject_to",
+    "s": "subject_to",  # TOML reads s.t as a table
+    "objective": "minimize",
+    "min": "minimize",
+    "max": "maximize",
+    "vars": "variables",
+}
+_SUFFIX = re.compile(r"\.(toml|json|txt|csv|ya?ml|dat|xlsx)\s*\Z", re.IGNORECASE)
+# /a, ./a, ~/a, C:\a, or else a.b and dir/foo
+_PATH = re.compile(
+    r"(~|\.{0,2}|[A-Za-z]:)[/\\]|(?=.*[^\W\d]{2})(?![\d.]+/)[\w-]+[./\\][\w./\\-]*\Z"
+)
+_LONGEST_PATH = 4096  # PATH_MAX on Linux
+
+
+def load_problem(source: Any, subject_to: Any = ()) -> Problem:
+    """A problem from a file, a formula, a dictionary or a `Problem`, with any extra constraints.
+
+    A string is a file if one has that name, or if it can only be meant as a path.
+    """
+    if isinstance(source, Problem):
+        problem = source
+    elif isinstance(source, Mapping):
+        problem = problem_from_dict(source)
+    elif isinstance(source, os.PathLike) or (isinstance(source, str) and _is_path(source)):
+        problem = _read_file(os.fspath(source))
+    else:
+        return Problem(source, subject_to)
+    if isinstance(subject_to, tuple | list) and not subject_to:
+        return problem
+    return problem.with_constraints(subject_to)
+
+
+def problem_to_dict(problem: Problem) -> dict[str, Any]:
+    """The keys of a problem file, from which `problem_from_dict` gives the very same problem."""
+    return {
+        "maximize" if problem.maximize else "minimize": str(problem.objective),
+        "variables": list(problem.variables),
+        "subject_to": [str(constraint) for constraint in problem.constraints],
+    }
+
+
+def problem_from_dict(table: Mapping[str, Any], where: str = "problem") -> Problem:
+    """The problem with the keys of a problem file. Errors start with `where`."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where}: expected a table of keys, not {type(table).__name__}")
+    # The format comes first, as a newer one may have keys that this version does not know.
+    for key, value in table.items():
+        if str(key).lower() == "format":
+            _check_format(value, where)
+    for key in table:
+        if meant := _OTHER_WORDS.get(str(key).lower()):
+            raise InputError(f"{where}: unknown key {quote(key)}; did you mean {meant!r}?")
+    keys = check_keys(table, _KEYS, where)
+    if ("minimize" in keys) == ("maximize" in keys):
+        raise InputError(f'{where}: give exactly one of minimize = "…" and maximize = "…"')
+    try:
+        return Problem(
+            keys["maximize" if "maximize" in keys else "minimize"],
+            keys.get("subject_to", ()),
+            variables=keys.get("variables"),
+            maximize="maximize" in keys,
+        )
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _read_file(path: str) -> Problem:
+    text = read_text(path, MAX_TOML_BYTES)
+    if path.lower().endswith(".json") or text.lstrip().startswith("{"):  # no TOML starts with {
+        return problem_from_poema(text, path)
+    return problem_from_dict(parse_toml(text, path), path)
+
+
+def _check_format(value: object, where: str) -> None:
+    if type(value) is not int or not 1 <= value < 2**63:
+        raise InputError(f"{where}: format must be a whole number; write format = {FORMAT}")
+    if value > FORMAT:
+        raise InputError(
+            f"{where}: the file has format {value}, and this version reads format {FORMAT}; "
+            "upgrade plsos"
+        )
+
+
+def _is_path(text: str) -> bool:
+    if len(text) > _LONGEST_PATH or "\n" in text or "\0" in text:
+        return False
+    path = os.path.expanduser(text)
+    if os.path.exists(path) and not os.path.isdir(path):
+        return True
+    if _SUFFIX.search(text) or (_PATH.match(text) and not _is_formula(text)):
+        return True
+    if not re.search(r"[^\W\d]{3}", text):  # x stays a formula beside a folder x or a file x.toml
+        return False
+    if os.path.isfile(path + ".toml"):
+        raise InputError(f"{text}: no such file; did you mean {quote(text + '.toml')}?")
+    return os.path.isdir(path)
+
+
+def _is_formula(text: str) -> bool:
+    try:
+        parse_polynomial(text)
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""Gibbs states and proved bounds that PennyLane can differentiate."""

@@ -1,0 +1,237 @@
+"""The proved bound as a differentiable function of parameters in a problem's coefficients."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, primitive
+from autograd.tracer import isbox
+from flint import fmpq
+from threadpoolctl import threadpool_limits
+
+from plsos.backends import open_oracle
+from plsos.backends.accounting.fingerprint import fingerprint
+from plsos.backends.session import Session
+from plsos.certificate.verify import NotProved
+from plsos.errors import InputError
+from plsos.formats.load import load_problem, problem_to_dict
+from plsos.gradients.sensitivity import Sensitivity
+from plsos.problem.polynomial import Constraint, Monomial, Polynomial
+from plsos.problem.problem import Problem
+from plsos.problem.rational import exact
+from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.multipliers import inequalities, pair_bounds
+from plsos.relaxation.size import check_order, largest_block, lowest_order
+from plsos.relaxation.symmetry import SignClasses
+from plsos.results.result import Result
+from plsos.runtime.settings import DEFAULT_SHOTS, Settings, whole
+from plsos.runtime.types import Floats
+from plsos.solver.annealing import Annealing
+from plsos.solver.bracket import Bracket
+from plsos.solver.pipeline import THREADED_SIZE
+
+TOLERANCE = 1e-8
+"""A multiplier's error can be the square root of the bound's, so this gives slopes to 1e-4."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    point: dict[str, fmpq]
+    result: Result
+    bracket: Bracket
+    layout: Layout
+
+
+class ParametricBound:
+    """A function from parameters to the proved bound, which `qml.grad` differentiates.
+
+    The parameters are some of the names in the problem, and its coefficients are polynomials in
+    them. The value is the lower bound, or under `maximize` the upper one. A value and its
+    gradient take one solve together, and `result` is the latest solve.
+
+        bound = ParametricBound("x^4 + a*x", "a r", subject_to="x^2 <= r", device="classical")
+        qml.grad(bound)(qml.numpy.array([1.0, 0.25]))
+
+    The other arguments are those of `solve`. `shots` and `max_cost` are for each solve.
+    """
+
+    def __init__(
+        self,
+        problem: Any,
+        parameters: Any,
+        *,
+        subject_to: Any = (),
+        order: int | None = None,
+        device: Any = "lightning",
+        shots: float | None = DEFAULT_SHOTS,
+        analytic: bool = False,
+        encoding: str = "dense",
+        seed: int | None = None,
+        max_cost: float | None = None,
+    ) -> None:
+        self._family = family = load_problem(problem, subject_to)
+        self.parameters = Problem(0, variables=parameters).variables
+        for name in self.parameters:
+            if name not in family.variables:
+                known = ", ".join(family.variables)
+                raise InputError(f"the parameter {name} is not in the problem, which has {known}")
+        self.variables = tuple(x for x in family.variables if x not in self.parameters)
+        if not self.parameters or not self.variables:
+            raise InputError("name at least one parameter, and leave at least one variable")
+        generic = self._at(_nearby(dict.fromkeys(self.parameters, fmpq(0))))
+        self.order = lowest_order(generic) if order is None else whole("order", order, 0)
+        check_order(generic, self.order)
+        self._settings = Settings.checked(shots, analytic, seed, TOLERANCE, TOLERANCE, None)
+        self._device, self._encoding, self._max_cost = device, encoding, max_cost
+        self._seeded = seed is not None
+        self._latest: _Solved | None = None
+
+    @property
+    def result(self) -> Result | None:
+        """The latest solve, with its proof and its minimizers."""
+        return None if self._latest is None else self._latest.result
+
+    def __call__(self, values: Any) -> Any:
+        """The bound at one value for each parameter. Raises `NotProved` if there is none."""
+        return _bound(anp.array(values) if isinstance(values, list | tuple) else values, self)
+
+    def _value(self, values: Any) -> float:
+        result = self._solved(values).result
+        value = result.upper_bound if self._family.maximize else result.lower_bound
+        if result.certificate is None or result.certificate.bound is None or value is None:
+            where = ", ".join(map("{} = {:.6g}".format, self.parameters, np.ravel(values)))
+            raise NotProved(f"no bound at {where}; the status is {result.status}. {result.message}")
+        return value
+
+    def _gradient(self, values: Any) -> Floats:
+        solved = self._solved(values)
+        point, bracket, family = solved.point, solved.bracket, self._family
+        if bracket.certificate is None or bracket.dual is None:
+            raise NotProved("the solve ended before it had moments, so there is no gradient")
+        relaxation, moments = bracket.dual
+        if len(solved.layout.ideal(self._at(_nearby(point))).span.rows) != len(
+            relaxation.ideal.span.rows
+        ):
+            raise InputError(
+                "the bound is not differentiable here, as the equalities are degenerate at these "
+                "values alone; remove any that repeat the others, or move the parameters"
+            )
+        sensitivity = Sensitivity(bracket.certificate, relaxation, moments)
+        sign, slopes = -1 if family.maximize else 1, []
+        for name in self.parameters:
+            rates = [_fix(_derivative(c.polynomial, name), point) for c in family.constraints]
+            objective = _fix(_derivative(family.objective, name), point) * sign
+            if (slope := sensitivity.along(objective, rates)) is None:
+                raise InputError(
+                    f"the bound is not differentiable in {name} here: {name} multiplies a term "
+                    "whose moment the relaxation does not bound. Add constraints that bound the "
+                    f"variables, such as a ball, or move {name}"
+                )
+            slopes.append(sign * slope)
+        return np.reshape(slopes, np.shape(values))
+
+    def _solved(self, values: Any) -> _Solved:
+        numbers = np.ravel(np.asarray(values))
+        real = numbers.dtype.kind in "iuf" and np.isfinite(numbers).all()
+        if not real or len(numbers) != len(self.parameters):
+            names = ", ".join(self.parameters)
+            raise InputError(f"give one finite number for each of {names}, not {values!r}")
+        point = dict(zip(self.parameters, map(exact, numbers.tolist()), strict=True))
+        if self._latest is None or self._latest.point != point:
+            self._latest = self._solve(point)
+        return self._latest
+
+    def _solve(self, point: dict[str, fmpq]) -> _Solved:
+        started, problem, device = time.monotonic(), self._at(point), self._device
+        layout = _layout(problem, self._at(_nearby(point)), self.order)
+        size = largest_block(problem, layout)
+
+        def run() -> dict[str, Any]:
+            return {
+                "problem": fingerprint(problem_to_dict(problem)),
+                "family": fingerprint(problem_to_dict(self._family)),
+                "order": self.order,
+                "encoding": self._encoding,
+            }
+
+        options: dict[str, Any] = {"max_cost": self._max_cost, "journal": None, "notice": None}
+        with Session(device, self._settings, run, chosen=self._seeded, **options) as session:
+            search_rng, device_rng = np.random.default_rng(session.settings.seed).spawn(2)
+            oracle, name = open_oracle(device, device_rng, encoding=self._encoding, session=session)
+            oracle.admit(size)
+            bracket = Bracket(problem, session.settings, oracle.tally, search_rng, None, started)
+            bracket.needs_moments = True
+            annealing = Annealing(bracket, oracle, self.order)
+            with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
+                result = annealing.solve(lambda _: layout, False, name)
+        if annealing.interrupted:
+            raise KeyboardInterrupt  # a solve absorbs Ctrl-C, which must stop a training loop
+        return _Solved(point, result, bracket, layout)
+
+    def _at(self, point: Mapping[str, fmpq]) -> Problem:
+        family = self._family
+        return Problem(
+            _fix(family.objective, point),
+            [Constraint(_fix(c.polynomial, point), c.equality) for c in family.constraints],
+            variables=self.variables,
+            maximize=family.maximize,
+        )
+
+
+@primitive
+def _bound(values: Any, function: ParametricBound) -> float:
+    return function._value(values)
+
+
+def _bound_vjp(_: float, values: Any, function: ParametricBound) -> Callable[[Any], Any]:
+    if isbox(values):
+        raise InputError("one solve gives first derivatives only; take differences of gradients")
+    gradient = function._gradient(values)
+    return lambda cotangent: cotangent * gradient
+
+
+defvjp(_bound, _bound_vjp)
+
+
+def _layout(problem: Problem, nearby: Problem, order: int) -> Layout:
+    """Only the splits that hold for nearby parameters too.
+
+    A coefficient that is zero just here would let the relaxation split, by symmetry or into
+    components, and so drop the very moment that is its derivative.
+    """
+    both = problem, nearby
+    fixed = [p.objective for p in both]
+    fixed += [g.polynomial for p in both for g in pair_bounds(inequalities(p))]
+    equalities = [c.polynomial for c in nearby.constraints if c.equality]
+    classes = SignClasses(problem.variables, fixed, equalities)
+    return replace(Layout.of(nearby, order), classes=classes)
+
+
+def _nearby(point: Mapping[str, fmpq]) -> dict[str, fmpq]:
+    """A close point in general position, at which no coefficient vanishes by accident."""
+    steps = np.random.default_rng(0).integers(2**20, 2**21, len(point)).tolist()
+    return {
+        name: value + (abs(value) or 1) * fmpq(step, 2**50)
+        for (name, value), step in zip(point.items(), steps, strict=True)
+    }
+
+
+def _fix(polynomial: Polynomial, point: Mapping[str, fmpq]) -> Polynomial:
+    """The polynomial in the variables, with the parameters at these values."""
+    terms: dict[Monomial, fmpq] = {}
+    for monomial, coefficient in polynomial.terms.items():
+        for name in monomial:
+            coefficient = coefficient * point.get(name, 1)
+        rest = tuple(name for name in monomial if name not in point)
+        terms[rest] = terms.get(rest, 0) + coefficient
+    return Polynomial(terms)
+
+
+def _derivative(polynomial: Polynomial, name: str) -> Polynomial:
+    holding = ((m, m.index(name), c) for m, c in polynomial.terms.items() if name in m)
+    return Polynomial({m[:k] + m[k + 1 :]: c * m.count(name) for m, k, c in holding})

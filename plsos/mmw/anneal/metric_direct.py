@@ -1,0 +1,101 @@
+"""The inverse of K where it is cheap to form: few weights, or many small blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+
+from plsos.relaxation.pencil import Pencil
+from plsos.runtime.types import Floats, Ints
+
+DENSE_COLUMNS = 1200
+"""Above this size a K that is cheap to form is made of many small blocks, and is kept sparse."""
+
+RIDGE = 1e-14
+"""Added to the unit diagonal of K, so that rounding cannot make it indefinite."""
+
+
+class Formed:
+    """Forms and factorises K. `work` counts the multiplications that forming it takes."""
+
+    def __init__(self, pencil: Pencil) -> None:
+        self._pencil = pencil
+        entries = pencil.matrix.tocoo()
+        block = pencil.spread(np.arange(len(pencil.sizes)))[entries.row]
+        shape = len(pencil.sizes), pencil.count
+        self._used = sparse.csr_array((np.ones(entries.nnz), (block, entries.col)), shape=shape)
+        widths = np.diff(self._used.indptr).astype(float)
+        self.work = sum(
+            count * (size * widths[first : first + count].max()) ** 2
+            for first, count, size in pencil.runs
+        )
+
+    def inverse(self, vectors: list[Floats], means: list[Floats]) -> Callable[[Floats], Floats]:
+        size = self._pencil.count
+        parts = zip(self._dense, vectors, means, strict=True)
+        values = np.concatenate([run.metric(u, mean).ravel() for run, u, mean in parts])
+        if size > DENSE_COLUMNS:
+            k = sparse.csc_array((values, np.divmod(self._cells, size)), shape=(size, size))
+            unit = sparse.diags_array(1 / np.sqrt(np.maximum(k.diagonal(), 1e-300)))
+            k = sparse.csc_array(unit @ k @ unit + RIDGE * sparse.eye_array(size))
+            try:
+                factors = splu(k, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+            except RuntimeError as error:
+                raise np.linalg.LinAlgError(error) from error
+            return lambda residual: unit @ factors.solve(unit @ residual)
+        k = np.asarray(np.bincount(self._cells, values, size * size), float).reshape(size, size)
+        scale = 1 / np.sqrt(np.maximum(k.diagonal(), 1e-300))
+        k *= scale
+        k *= scale[:, None]
+        for ridge in RIDGE * 100.0 ** np.arange(8):
+            np.fill_diagonal(k, 1 + ridge)
+            factor, failed = linalg.lapack.dpotrf(k)
+            if not failed:
+                break
+        return lambda residual: scale * linalg.lapack.dpotrs(factor, scale * residual)[0]
+
+    @cached_property
+    def _dense(self) -> list[_DenseRun]:
+        offsets, runs = self._pencil.offsets, []
+        for first, count, size in self._pencil.runs:
+            used = self._used[first : first + count].tocoo()
+            slot = np.arange(used.nnz) - np.searchsorted(used.row, used.row)
+            columns = np.zeros((count, slot.max(initial=0) + 1), dtype=np.int64)
+            columns[used.row, slot] = used.col
+            entries = self._pencil.matrix[offsets[first] : offsets[first + count]].tocoo()
+            block, cell = np.divmod(entries.row.astype(np.int64), size * size)
+            keys = used.row.astype(np.int64) * self._pencil.count + used.col
+            where = np.searchsorted(keys, block * self._pencil.count + entries.col)
+            matrices = np.zeros((*columns.shape, size * size))
+            matrices[block, slot[where], cell] = entries.data
+            runs.append(_DenseRun(columns, matrices.reshape(*columns.shape, size, size)))
+        return runs
+
+    @cached_property
+    def _cells(self) -> Ints:
+        """Where each value of `_DenseRun.metric` lies in K, flat."""
+        cells = [
+            r.columns[:, :, None] * self._pencil.count + r.columns[:, None] for r in self._dense
+        ]
+        return np.concatenate([part.ravel() for part in cells])
+
+
+@dataclass(frozen=True, eq=False)
+class _DenseRun:
+    """For each block of a run, the matrices that touch it and their numbers, padded with zeros."""
+
+    columns: Ints
+    matrices: Floats
+
+    def metric(self, vectors: Floats, means: Floats) -> Floats:
+        count, width, size, _ = self.matrices.shape
+        half = (self.matrices.reshape(count, -1, size) @ vectors).reshape(self.matrices.shape)
+        i, j = np.triu_indices(size)
+        turned = (vectors.mT[:, None] @ half).reshape(count, width, -1).take(i * size + j, axis=2)
+        turned *= np.sqrt(means[:, i, j] * np.where(i == j, 1, 2))[:, None, :]
+        return turned @ turned.mT

@@ -1,0 +1,1 @@
+"""The paper's method: Hamiltonian updates, and the binary search over them."""

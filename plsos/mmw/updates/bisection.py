@@ -1,0 +1,164 @@
+"""Binary search over Hamiltonian updates: Algorithms 2 and 6 of arXiv:2511.14389.
+
+They differ only in their rows, equalities in one and inequalities in the other; `search` takes any
+mixture. If the optimum λ* is in the starting interval, then at every moment
+
+    low ≤ λ* ≤ high + ε·(1 + ‖ξ*‖₁),
+
+where ξ* is an optimal dual vector of the rows. A search that finishes has high − low ≤ ε, which
+gives the paper's 0 ≤ λ* − low ≤ ε·(2 + ‖ξ*‖₁). With shots, all of this holds except with the
+stated probability of failure, on a device without gate noise.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum
+
+from plsos.errors import DeviceError, InputError
+from plsos.mmw.anneal.measured_state import OutOfReach
+from plsos.mmw.oracle import Forecast, Oracle, announce
+from plsos.mmw.updates.expectations import Gauge, OutOfShots
+from plsos.mmw.updates.feasibility import TraceOneSdp, hamiltonian_updates, most_shots, round_count
+from plsos.runtime.types import Floats
+
+__all__ = ["FAILURE", "Ending", "Search", "TraceOneSdp", "search"]
+
+FAILURE = 0.01
+"""The default chance that shot noise makes any verdict of a search wrong."""
+
+FINEST_EPSILON = 1e-6
+"""Here T is over 1e13 already, and margins must stay far above a circuit's precision."""
+
+WATCH_EVERY = 0.1
+"""Seconds between calls to `watch` within a test."""
+
+
+class Ending(Enum):
+    """Why a search ended. Each value is a clause for a message."""
+
+    RUNNING = "the search is running"
+    FINISHED = "the search finished"
+    TIME = "the time limit ended the search"
+    INTERRUPTED = "the search was interrupted"
+    SHOTS = "the shots ran out"
+    REACH = "the next circuit would pass the device's limits"
+    DEVICE = "the device failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The interval so far. It is valid whatever the `ending`, and at most ε wide if `finished`.
+
+    `state` is X_ε, flat: the measured state of the test that found `high` feasible to within ε.
+    With shots it is an estimate of that state, and need not be positive semidefinite. It is None
+    if no test was feasible; in a finished search that means that λ* is above the starting interval
+    or that nothing is feasible, and then low = high.
+
+    `weights` is the Hamiltonian of the test that found `low` infeasible, if there was one. `done`
+    runs from 0 to 1. `enough_shots` is a budget that cannot run out, and None without shots.
+    `failure` is the device's error, if that ended the search; the caller must raise it.
+    """
+
+    low: float
+    high: float
+    state: Floats | None = None
+    weights: Floats | None = None
+    ending: Ending = Ending.RUNNING
+    tests: int = 0
+    rounds: int = 0
+    done: float = 0.0
+    enough_shots: int | None = None
+    failure: DeviceError | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.ending is Ending.FINISHED
+
+
+def search(
+    sdp: TraceOneSdp,
+    low: float,
+    high: float,
+    epsilon: float,
+    oracle: Oracle,
+    shots: int | None = None,
+    *,
+    failure: float = FAILURE,
+    time_limit: float = math.inf,
+    watch: Callable[[Search], object] | None = None,
+    literal: bool = False,
+) -> Search:
+    """Halve [low, high] until it is at most `epsilon` wide.
+
+    `shots` is the whole budget, or None for exact probabilities; one that cannot be enough raises
+    `InputError` before anything runs. `watch` is shown the search after each test and about ten
+    times a second. Ctrl-C, `time_limit` (in seconds) and the end of the budget each return the
+    interval so far. `literal` turns off the savings that `plsos.mmw.updates.feasibility` describes.
+    """
+    if not FINEST_EPSILON <= epsilon <= 1:
+        raise InputError(f"epsilon must be from {FINEST_EPSILON:g} to 1, not {epsilon!r}")
+    if not 0 < failure < 1:
+        raise InputError(f"the probability of failure must be between 0 and 1, not {failure!r}")
+    if not -math.inf < low <= high < math.inf:
+        raise InputError(f"the search needs a finite interval, not [{low!r}, {high!r}]")
+    oracle.admit(max(sdp.pencil.sizes))
+    halvings = math.ceil(math.log2(max((high - low) / epsilon, 1)))
+    last = round_count(sum(sdp.pencil.sizes), epsilon)
+    gauge = Gauge(sdp.pencil, oracle, shots, epsilon, failure, 2 * last * (halvings + 1))
+    now = Search(low, high)
+    if gauge.left is not None:
+        if getattr(oracle, "amplify", False):
+            raise InputError(
+                "the paper's method has no bound on the shot noise of amplified circuits; "
+                "add --analytic, or leave out --amplify"
+            )
+        now = replace(now, enough_shots=(halvings + 1) * most_shots(gauge, epsilon))
+        if gauge.left < (least := max(halvings, 1) * gauge.least_shots()):
+            raise InputError(
+                f"{shots:,} shots cannot be enough for epsilon {epsilon:g}: the search needs at "
+                f"least {least:,}, and at worst {now.enough_shots:.1e}; raise --shots or "
+                "--epsilon, or use --analytic"
+            )
+        batch = gauge.least_shots()
+        announce(oracle, Forecast(sdp.pencil, gauge.left, least, lambda budget: budget // batch))
+
+    shown = time.monotonic()
+    deadline = shown + time_limit
+    try:
+        # The last test is of `high` itself, so that X_ε exists even if every other test failed.
+        while now.tests < halvings or (now.tests == halvings and now.state is None):
+            level = (now.low + now.high) / 2 if now.tests < halvings else now.high
+            test = hamiltonian_updates(sdp, level, epsilon, gauge, literal)
+            try:
+                while True:
+                    rounds = next(test)
+                    if (clock := time.monotonic()) >= deadline:
+                        return replace(now, ending=Ending.TIME)
+                    if watch and clock >= shown + WATCH_EVERY:
+                        shown = clock
+                        done = min((now.tests + rounds / last) / max(halvings, 1), 1.0)
+                        watch(replace(now, rounds=now.rounds + rounds, done=done))
+            except StopIteration as end:
+                verdict = end.value
+            if verdict.state is None:
+                now = replace(now, low=level, weights=verdict.weights)
+            else:
+                now = replace(now, high=level, state=verdict.state)
+            done = min((now.tests + 1) / max(halvings, 1), 1.0)
+            now = replace(now, tests=now.tests + 1, rounds=now.rounds + verdict.rounds, done=done)
+            if watch:
+                watch(now)
+    except KeyboardInterrupt:
+        late = time.monotonic() >= deadline
+        return replace(now, ending=Ending.TIME if late else Ending.INTERRUPTED)
+    except OutOfShots:
+        return replace(now, ending=Ending.SHOTS)
+    except OutOfReach:
+        return replace(now, ending=Ending.REACH)
+    except DeviceError as error:
+        return replace(now, ending=Ending.DEVICE, failure=error)
+    return replace(now, ending=Ending.FINISHED)

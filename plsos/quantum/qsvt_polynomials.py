@@ -1,0 +1,101 @@
+"""The QSVT polynomial for an encoding whose α is far above the norm of H.
+
+The energy E = 0 then lies inside [−1, 1], and exp(−E/2) passes 1 just beyond it. So the
+polynomial levels off there, and is scaled down to make room for the bend.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, special
+
+from plsos.runtime.types import Floats
+
+OFFSET = 1 / 3
+"""A = H/α + OFFSET. An even polynomial cannot tell x from −x, and this is the least offset at
+which no energy that the combination can have, however negative, passes for a positive one."""
+
+FOLDS_PER_BEND = 9.0
+"""The bend's half-width a is ln(1/tolerance) over this, and at least 1. The degree falls as 1/a
+and acceptance as exp(−a), so a = 1 costs the fewest queries; widening it for fine tolerances
+keeps the degree under 10α for all of them."""
+
+SPARED_FOLDS = 2.0
+"""The window's parameter is ln(1/tolerance) less this. In a scan over whole numbers it gave a
+degree within 6% of the lowest at every tolerance."""
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+@dataclass(frozen=True)
+class Plateau:
+    """P(x) ≈ height·exp(−E/2) at |x| = E/α + OFFSET for E ≥ 0, and between `height` and 1 below.
+
+    It is min(exp(−E/2), exp(a/2)), smoothed by a Kaiser window on [−a, a]. Smoothing only scales
+    an exponential, so the curve is exact for E ≥ 0 until its series is cut. α is at least
+    `least_alpha`, so that the bend ends before x = 0.
+    """
+
+    alpha: float
+    tolerance: float
+
+    @staticmethod
+    def least_alpha(tolerance: float) -> float:
+        return 2 * _bend(tolerance) / OFFSET
+
+    @property
+    def height(self) -> float:
+        return _height(self.tolerance)
+
+    def coefficients(self) -> Floats:
+        return _series(self)
+
+    def within(self, degree: int) -> bool:
+        # The degree is above α, which settles an enormous α without its series.
+        return self.alpha <= degree and len(self.coefficients()) - 1 <= degree
+
+
+def _bend(tolerance: float) -> float:
+    return max(1.0, -math.log(tolerance) / FOLDS_PER_BEND)
+
+
+def _curve(energies: Floats, tolerance: float) -> Floats:
+    """The smoothed curve, with its plateau at 1 − tolerance to leave room for the cut."""
+    a, sharpness = _bend(tolerance), -math.log(tolerance) - SPARED_FOLDS
+
+    def integral(low: Floats, high: Floats, rate: float) -> Floats:
+        """∫ window(t)·exp(rate·t) dt."""
+        half = (high - low)[:, None] / 2
+        t = low[:, None] + half * (1 + _NODES)
+        window = special.i0(sharpness * np.sqrt(np.maximum(1 - (t / a) ** 2, 0)))
+        return (half * window * np.exp(rate * t)) @ _WEIGHTS
+
+    kinks, which = np.unique(np.clip(energies + a, -a, a), return_inverse=True)
+    ends = np.full(len(kinks), a)
+    sloped, level = integral(-ends, kinks, 0.5)[which], integral(kinks, ends, 0.0)[which]
+    curve = np.exp(-(np.maximum(energies, -2 * a) + a) / 2) * sloped + level
+    return (1 - tolerance) * curve / integral(-ends[:1], ends[:1], 0.0)
+
+
+@lru_cache(maxsize=16)
+def _height(tolerance: float) -> float:
+    return float(_curve(np.zeros(1), tolerance)[0])
+
+
+@lru_cache(maxsize=256)
+def _series(plateau: Plateau) -> Floats:
+    # P is a series in T₂ₖ(x) = cos(2kθ), sampled at four times the rate that its degree needs.
+    count = fft.next_fast_len(int(2 * FOLDS_PER_BEND * plateau.alpha) + 64)
+    x = np.cos(np.pi * (np.arange(count) + 0.5) / (2 * count))
+    terms = fft.dct(_curve(plateau.alpha * (x - OFFSET), plateau.tolerance)) / count
+    terms[0] /= 2
+    tails = np.cumsum(np.abs(terms[::-1]))[::-1]
+    # An error of δ in P is one of up to 2δ/height in exp(−H).
+    kept = np.count_nonzero(tails > plateau.tolerance * plateau.height / 2.5)
+    series = np.zeros(2 * kept - 1)
+    series[::2] = terms[:kept]
+    return series

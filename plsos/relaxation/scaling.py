@@ -1,0 +1,146 @@
+"""Centring and scaling the variables, which decides how accurate a solve can be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpq
+
+from plsos.errors import InputError
+from plsos.problem.polynomial import Constraint, Polynomial
+from plsos.problem.problem import Problem
+from plsos.problem.rounding import dyadic, to_exact
+from plsos.relaxation.block_structure import sign_classes
+from plsos.relaxation.size import highest_degree
+from plsos.runtime.types import Floats
+
+CENTRE_STEPS = 256
+"""A centre is rounded to this fraction of its scale, which keeps the proof's numbers short."""
+
+INNER = 0.25
+"""The balance distance bounds every critical point along an axis. An unbounded variable's scale is
+this share of it, which gave the least errors under shots, over eight problems."""
+
+MOST_SHIFT_WORK = 20_000
+"""Shifting a larger objective takes longer than it saves, so a box keeps its own centre."""
+
+PINNED = 1e-12
+"""Bounds this close, relatively, are one value, and say nothing of a scale."""
+
+MOST_REACH = 500.0
+"""A box keeps its own centre if moving it would make a monomial exceed this at the far end."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The exact change of variables x = centre + scale·u. The u keep the names of the x."""
+
+    variables: tuple[str, ...]
+    change: Mapping[str, tuple[fmpq, fmpq]]
+
+    @classmethod
+    def near(cls, variables: Sequence[str], centre: Floats, scale: Floats) -> Frame:
+        change = {}
+        for name, c, s in zip(variables, centre, scale, strict=True):
+            grid = 2.0 ** math.floor(math.log2(s)) / CENTRE_STEPS
+            pair = to_exact(grid) * round(c / grid), dyadic(s, 3)
+            if pair != (0, 1):
+                change[name] = pair
+        return cls(tuple(variables), change)
+
+    def apply(self, problem: Problem) -> Problem:
+        if not self.change:
+            return problem
+        constraints = [
+            Constraint(c.polynomial.substitute(self.change), c.equality)
+            for c in problem.constraints
+        ]
+        return Problem(
+            problem.objective.substitute(self.change), constraints, variables=self.variables
+        )
+
+    def zoomed(self, problem: Problem, points: Sequence[Floats], factor: float) -> Frame:
+        """This frame moved to the points, if there are any, and its scales multiplied."""
+        centre = self.invert(np.zeros(len(self.variables)))
+        scale = np.array([float(self.change.get(name, (0, 1))[1]) for name in self.variables])
+        return Frame.near(self.variables, _middle(problem, points or [centre])[0], scale * factor)
+
+    def invert(self, point: Floats) -> Floats:
+        pairs = [self.change.get(name, (0, 1)) for name in self.variables]
+        return np.array([float(c) + float(s) * u for (c, s), u in zip(pairs, point, strict=True)])
+
+
+def reframe(
+    problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]
+) -> tuple[Frame, Problem]:
+    """A frame and the problem in it; no change, if that would leave the range of floats."""
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            frame = choose_frame(problem, lower, upper, points)
+        return frame, frame.apply(problem)
+    except (ArithmeticError, InputError):
+        return Frame(problem.variables, {}), problem
+
+
+def choose_frame(problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]) -> Frame:
+    """Centre on the best points known, and scale to where the objective's terms balance."""
+    names = problem.variables
+    boxed = np.isfinite(lower) & np.isfinite(upper) & ~np.isclose(lower, upper, PINNED, 0)
+    width = np.subtract(upper, lower, out=np.full(len(names), np.inf), where=boxed) / 2
+    middle = np.where(boxed, np.where(boxed, lower, 0) + width, np.clip(0, lower, upper))
+    if boxed.all() and _shift_work(problem) > MOST_SHIFT_WORK:
+        return Frame.near(names, middle, width)
+    centre, spread = _middle(problem, points or [middle])
+    offset = np.abs(centre - middle)[boxed] / width[boxed]
+    if highest_degree(problem) * np.log1p(offset.max(initial=0)) > np.log(MOST_REACH):
+        centre = np.where(boxed, middle, centre)
+    at_centre = {n: (to_exact(c), fmpq(1)) for n, c in zip(names, centre, strict=True) if c}
+    sizes = _axis_sizes(problem.objective.substitute(at_centre), names)
+    scale = np.array([_balance(axis) for axis in sizes]) * np.where(boxed, 1, INNER)
+    scale = np.maximum(np.minimum(scale, width), spread)
+    # Along the other axes the objective is one power: give that the height of the rest.
+    heights = [
+        sum(c * s**j for j, c in axis.items())
+        for axis, s in zip(sizes, scale, strict=True)
+        if s < np.inf
+    ]
+    height = max(heights, default=0.0) or max(
+        (c for axis in sizes for c in axis.values()), default=1.0
+    )
+    for i in np.flatnonzero(scale == np.inf):
+        scale[i] = min(((height / c) ** (1 / j) for j, c in sizes[i].items()), default=1.0)
+    return Frame.near(names, centre, np.maximum(scale, np.finfo(float).tiny))
+
+
+def _middle(problem: Problem, points: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """The centre and half-widths of the box around the points and their symmetric images."""
+    classes = sign_classes(problem)
+    mirrored = np.array([classes.flips(name) for name in problem.variables], dtype=bool)
+    images = [*points, *(np.where(mirrored, -point, point) for point in points)]
+    low, high = np.min(images, axis=0), np.max(images, axis=0)
+    return (low + high) / 2, (high - low) / 2
+
+
+def _shift_work(problem: Problem) -> int:
+    """Roughly the multiplications that shifting the objective's terms above degree 2 takes."""
+    return sum(len(m) << len(set(m)) for m in problem.objective.terms if len(m) > 2)
+
+
+def _axis_sizes(objective: Polynomial, names: Sequence[str]) -> list[dict[int, float]]:
+    """For each variable, the size of the coefficient of each of its powers above the first."""
+    sizes: dict[str, dict[int, float]] = {name: {} for name in names}
+    for monomial, coefficient in objective.terms.items():
+        if len(monomial) > 1 and monomial[0] == monomial[-1]:
+            sizes[monomial[0]][len(monomial)] = abs(float(coefficient))
+    return list(sizes.values())
+
+
+def _balance(axis: dict[int, float]) -> float:
+    """The distance at which the highest power overtakes the others."""
+    top = max(axis, default=0)
+    return max(
+        ((c / axis[top]) ** (1 / (top - j)) for j, c in axis.items() if j < top), default=np.inf
+    )

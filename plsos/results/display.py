@@ -1,0 +1,143 @@
+"""A result as Python shows it: text for `print`, and a table for a notebook."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from plsos.results.result import Result
+
+DIGITS = 7  # enough to show a bracket of the default relative tolerance, with digits to spare
+# These keep a result within one screen; its fields hold everything.
+WIDTH = 80
+MAX_POINTS = 4
+MAX_COORDINATES = 12
+
+Rows = list[tuple[str, str]]
+
+
+def printable(text: str) -> str:
+    """`text` with control and direction characters spelled out, so that nothing obeys them."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def outward(value: float | None, *, up: bool, digits: int = DIGITS) -> str:
+    """`value` to `digits` significant digits, rounded up or down so that a bound stays true."""
+    if value is None or not math.isfinite(value):
+        return "none"
+    context = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
+    rounded = context.create_decimal_from_float(value or 0.0).normalize(context)
+    return f"{rounded:f}" if -5 <= rounded.adjusted() < digits else f"{rounded:e}"
+
+
+def point_name(status: str, maximize: bool) -> str:
+    """A point is called optimal only where the bracket has closed on it."""
+    if status != "optimal":
+        return "best point"
+    return "maximizer" if maximize else "minimizer"
+
+
+def as_text(result: Result) -> str:
+    rows = _rows(result)
+    indent = 2 + max(len(label) for label, _ in rows)
+    lines = [_fill(f"{result.status}: {_message(result)}", "", 0), ""]
+    return "\n".join(lines + [_fill(value, label, indent) for label, value in rows])
+
+
+def as_html(result: Result) -> str:
+    # Jupyter's and Sphinx's MathJax would otherwise typeset what lies between two dollar signs.
+    opening = '<div class="tex2jax_ignore mathjax_ignore">'
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{label}</th><td {left}>{html.escape(value)}</td></tr>"
+        for label, value in _rows(result)
+    )
+    headline = f"<b>{html.escape(result.status)}</b>: {html.escape(_message(result))}"
+    return f"{opening}<p>{headline}</p><table>{rows}</table></div>"
+
+
+def _fill(text: str, label: str, indent: int) -> str:
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=label.ljust(indent),
+        subsequent_indent=" " * indent,
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+
+
+def _message(result: Result) -> str:
+    return printable(" ".join(result.message.split()))
+
+
+def _rows(result: Result) -> Rows:
+    rows = [*_bracket(result), *_guarantee(result), *_points(result), *_usage(result)]
+    return [(label, printable(value)) for label, value in rows]
+
+
+def bracket_entries(result: Result) -> list[tuple[str, str, str]]:
+    """A label, a value and a note for each of the bounds, the estimate and the gap."""
+    low, high = result.lower_bound, result.upper_bound
+    notes = ["proved", "at the best point found"]
+    if result.problem.maximize:
+        notes.reverse()
+    entries = []
+    if low is not None:
+        entries.append(("lower bound", outward(low, up=False), notes[0]))
+    if result.estimate is not None:
+        entries.append(("estimate", f"{result.estimate:.{DIGITS}g}", "of the relaxation, unproved"))
+    if high is not None:
+        entries.append(("upper bound", outward(high, up=True), notes[1]))
+    if low is not None and high is not None:
+        entries.append(("gap", f"{high - low:.2g}", ""))
+    return entries
+
+
+def _bracket(result: Result) -> Rows:
+    entries = bracket_entries(result)
+    return [(label, f"{value} ({note})" if note else value) for label, value, note in entries]
+
+
+def _guarantee(result: Result) -> Rows:
+    guarantee = result.guarantee
+    if guarantee is None:
+        return []
+    if guarantee.low is None:
+        return [("guarantee", f"none: {guarantee.reason}")]
+    ends = f"[{outward(guarantee.low, up=False)}, {outward(guarantee.high, up=True)}]"
+    assumed = [("assumed", a.statement) for a in guarantee.assumptions if not a.checked]
+    return [("guarantee", f"{ends} for the relaxation, by {guarantee.theorem}"), *assumed]
+
+
+def _points(result: Result) -> Rows:
+    rows = []
+    for point in result.minimizers[:MAX_POINTS]:
+        parts = [f"{n} = {x + 0.0:.6g}" for n, x in zip(result.variables, point, strict=True)]
+        if len(parts) > MAX_COORDINATES:
+            parts[MAX_COORDINATES:] = [f"and {len(parts) - MAX_COORDINATES:,} more"]
+        if parts:
+            rows.append((point_name(result.status, result.problem.maximize), ", ".join(parts)))
+    if len(result.minimizers) > MAX_POINTS:
+        rows.append(("", f"and {len(result.minimizers) - MAX_POINTS:,} more in .minimizers"))
+    return rows
+
+
+def _usage(result: Result) -> Rows:
+    usage = result.usage
+    run = f"order {result.order}, {result.method} on {result.device}, seed {result.seed}"
+    counts = {"Gibbs state": usage.gibbs_states, "circuit": usage.circuits}
+    if usage.shots:
+        counts["shot"] = usage.shots
+    if usage.circuits:
+        counts["qubit"] = usage.qubits
+    spent = [f"{number:,} {noun}{'' if number == 1 else 's'}" for noun, number in counts.items()]
+    if usage.circuits and not usage.shots:
+        spent.append("exact probabilities")
+    if usage.cost_usd is not None:
+        spent.append(f"${usage.cost_usd:,.2f}")
+    return [("run", f"{run}, {usage.seconds:.1f} s"), ("usage", ", ".join(spent))]

@@ -1,0 +1,204 @@
+"""What a solve returns, and what it reports on the way."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+from plsos.certificate.readable import Proof, readable
+from plsos.certificate.verify import Certificate, NotProved, verify
+from plsos.problem.problem import Problem
+from plsos.results.display import as_html, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from plsos.mmw.oracle import Tally
+
+FORMAT = 1
+"""The version of the JSON result and of the run file."""
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    """The bracket is within the tolerance."""
+    BOUNDED = "bounded"
+    """A bound is proved, and the bracket is wider than the tolerance."""
+    INFEASIBLE = "infeasible"
+    """It is proved that no point meets the constraints."""
+    NO_BOUND = "no_bound"
+    """Nothing is proved; the message says why."""
+
+
+@dataclass(frozen=True)
+class Usage:
+    """What was really run. `acceptance` is None where no circuit ran."""
+
+    gibbs_states: int
+    circuits: int
+    shots: int
+    qubits: int
+    max_degree: int
+    acceptance: float | None
+    seconds: float
+    cost_usd: float | None = None
+    """At the profile's prices, with the runs that this one resumed. None if it has no prices."""
+
+    @classmethod
+    def of(cls, tally: Tally, seconds: float) -> Usage:
+        tries = tally.shots or tally.circuits
+        return cls(
+            gibbs_states=tally.gibbs_states,
+            circuits=tally.circuits,
+            shots=tally.shots,
+            qubits=tally.qubits,
+            max_degree=tally.max_degree,
+            acceptance=tally.accepted / tries if tries else None,
+            seconds=seconds,
+            cost_usd=None if tally.cost is None else float(tally.cost),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields, with `cost_usd` only where there is one."""
+        return {k: v for k, v in asdict(self).items() if k != "cost_usd" or v is not None}
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The bracket at one moment of a solve, in the user's units. `done` runs from 0 to 1."""
+
+    done: float
+    seconds: float
+    shots: int
+    gibbs_states: int
+    lower_bound: float | None
+    estimate: float | None
+    upper_bound: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON data."""
+        return _strict(asdict(self))
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """A hypothesis of a theorem: `checked` for this problem, or else assumed."""
+
+    statement: str
+    checked: bool
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """The interval in which a theorem of the paper puts the relaxation's value.
+
+    It is in the user's units, and holds under the `assumptions`. It is not a proof. Where no
+    theorem applies both ends are None, and `reason` says why.
+    """
+
+    low: float | None
+    high: float | None
+    theorem: str
+    assumptions: tuple[Assumption, ...]
+    reason: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as strict JSON data, with `reason` only where there is one."""
+        data = {
+            "low": self.low,
+            "high": self.high,
+            "theorem": self.theorem,
+            "assumptions": [
+                {"statement": a.statement, "status": "checked" if a.checked else "assumed"}
+                for a in self.assumptions
+            ],
+        }
+        return _strict(data if self.reason is None else data | {"reason": self.reason})
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer. `lower_bound` is proved or None; under `maximize`, `upper_bound` is."""
+
+    status: Status
+    message: str
+    lower_bound: float | None
+    estimate: float | None
+    upper_bound: float | None
+    variables: list[str]
+    minimizers: list[list[float]]
+    order: int
+    method: str
+    device: str
+    seed: int
+    usage: Usage
+    problem: Problem = field(repr=False, compare=False)
+    certificate: Certificate | None = field(repr=False, compare=False)
+    history: tuple[Progress, ...] = field(repr=False, compare=False)
+    guarantee: Guarantee | None = None
+    """Only the paper's method has one."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: strict JSON data, with None for a number that is not finite."""
+        return _strict(
+            {
+                "format": FORMAT,
+                "status": self.status.value,
+                "message": self.message,
+                "lower_bound": self.lower_bound,
+                "estimate": self.estimate,
+                "upper_bound": self.upper_bound,
+                "variables": self.variables,
+                "minimizers": self.minimizers,
+                "order": self.order,
+                "method": self.method,
+                "device": self.device,
+                "seed": self.seed,
+                "usage": self.usage.to_dict(),
+            }
+            | ({} if self.guarantee is None else {"guarantee": self.guarantee.to_dict()})
+        )
+
+    def proof(self) -> Proof:
+        """The proof as exact squares of polynomials in the problem's variables. It prints rounded.
+
+        Raises `NotProved` if there is none, as under `no_bound`.
+        """
+        if self.certificate is None:
+            raise NotProved(f"the result holds no proof; its status is {self.status}")
+        verify(self.problem, self.certificate)
+        return readable(self.problem, self.certificate)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the run file, which adds the problem, the certificate and the history."""
+        from plsos.results.runfile import save  # runfile imports this module
+
+        save(self, path)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """The bracket against shots and, in one or two variables, the objective.
+
+        The proof is verified first. With a `path` ending in .png, .svg or .pdf, it is also saved.
+        """
+        from plsos.results.plots import plot  # which imports matplotlib, and this module
+
+        return plot(self, path)
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # NumPy's arrays and scalars
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,196 @@
+"""The run file: writing it, and checking that what it states follows from its certificate."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import secrets
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any
+
+from flint import fmpq
+
+from plsos.certificate import verify as verifier
+from plsos.certificate.storage import certificate_from_dict, certificate_to_dict
+from plsos.certificate.verification_cost import effort
+from plsos.certificate.verify import Certificate, NotProved
+from plsos.errors import InputError
+from plsos.formats.load import problem_from_dict, problem_to_dict
+from plsos.problem.problem import Problem
+from plsos.results.result import FORMAT, Result, Status
+from plsos.runtime import strict_json
+from plsos.runtime.files import quote, read_text
+
+MAX_BYTES = 256 * 2**20  # holds a full Gram factor of 4,000 rows
+MAX_VALUES = 2_500_000  # each takes up to 150 bytes once read; 40 variables at order 2 need half
+MAX_BOUND_DIGITS = 1_000  # a double written out in full has at most 767
+# The work that a file may ask for, in `effort`'s steps: some seconds, and more for a large file.
+FREE_STEPS = 10**7
+STEPS_PER_CHARACTER = 20
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What was proved: a lower `bound`, an upper one under `maximize`, or infeasibility if None."""
+
+    problem: Problem = field(repr=False)
+    bound: float | None
+    certificate: Certificate = field(repr=False, compare=False)
+
+
+def save(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write the run file. A reader finds the old file or the whole new one, never a part."""
+    certificate = result.certificate
+    data = result.to_dict() | {
+        "problem": problem_to_dict(result.problem),
+        "certificate": None if certificate is None else certificate_to_dict(certificate),
+        "history": [moment.to_dict() for moment in result.history],
+    }
+    lines = [f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in data.items()]
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise the `InputError` that `save` would, and change nothing."""
+    write_atomically(path, None)
+
+
+def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> Claim:
+    """Check a result or a run file in exact arithmetic, and return what it proves.
+
+    Raises `NotProved` unless its stated claim follows for its own problem, and `InputError` if the
+    file cannot be read as a run file. A file that asks for work out of proportion to its size is
+    not proved, unless `any_size` is set.
+    """
+    if isinstance(run, Result):
+        problem, certificate = run.problem, _present(run.certificate, run.status)
+        claim = _stated_claim(run.to_dict(), problem, certificate)
+    else:
+        text = read_text(run, MAX_BYTES)
+        if not any_size and sum(map(text.count, ",[{")) > MAX_VALUES:
+            raise InputError(
+                f"{run}: it holds more than the limit of {MAX_VALUES:,} values; to read it anyway, "
+                "use --any-size (any_size=True in Python)"
+            )
+        data = _parse(text, run)
+        certificate = certificate_from_dict(_present(data.get("certificate"), data.get("status")))
+        try:
+            problem = problem_from_dict(data.get("problem", {}))
+        except InputError as error:
+            raise NotProved(f"the problem is damaged: {error}") from None
+        claim = _stated_claim(data, problem, certificate)
+        allowed = FREE_STEPS + STEPS_PER_CHARACTER * len(text)
+        if not any_size and effort(problem, certificate) > allowed:
+            raise NotProved(
+                f"checking it may take more than the {allowed:,} steps allowed for a file of its "
+                "size; to try anyway, use --any-size (any_size=True in Python)"
+            )
+    verifier.verify(problem, certificate)
+    return claim
+
+
+def _present(certificate: Any, status: object) -> Any:
+    if status == Status.NO_BOUND:
+        raise NotProved("its status is no_bound, so it claims nothing")
+    if certificate is None:
+        raise NotProved("it holds no certificate; a run file is written by --out, not by --json")
+    return certificate
+
+
+def _stated_claim(data: Mapping[str, Any], problem: Problem, certificate: Certificate) -> Claim:
+    """The claim in `data`, provided that it follows from the certificate's own."""
+    if data.get("variables") != list(problem.variables):
+        raise NotProved("its variables are not those of its problem")
+    status = data.get("status")
+    if status == Status.INFEASIBLE:
+        if certificate.bound is not None:
+            raise NotProved("its status is infeasible, but its certificate is for a bound")
+        return Claim(problem, None, certificate)
+    if status not in (Status.OPTIMAL, Status.BOUNDED):
+        raise NotProved(f"its status must be one of {', '.join(Status)}")
+    if certificate.bound is None:
+        raise NotProved(f"its status is {status}, but its certificate is for infeasibility")
+
+    key, sign = ("upper_bound", -1) if problem.maximize else ("lower_bound", 1)
+    stated = data.get(key)
+    if not isinstance(stated, float | Decimal | int) or isinstance(stated, bool):
+        raise NotProved(f"its {key} is not a number")
+    written, bound = Decimal(stated), float(Decimal(stated))
+    if not math.isfinite(bound) or (written and not bound):
+        raise NotProved(f"its {key} is outside the range of a double")
+    if len(written.as_tuple().digits) > MAX_BOUND_DIGITS:
+        raise NotProved(f"its {key} has more than {MAX_BOUND_DIGITS:,} digits")
+    # The usual spellings of a double stand for that double. Other digits must hold as written too.
+    usual = written in (Decimal(repr(bound)), Decimal(f"{bound:.17g}"))
+    readings: list[float | Decimal] = [bound] if usual else [bound, written]
+    for value in readings:
+        if sign * (fmpq(*value.as_integer_ratio()) - certificate.bound) > 0:
+            side = "below" if problem.maximize else "above"
+            raise NotProved(f"its {key}, {value}, is {side} the bound in its certificate")
+    return Claim(problem, bound, certificate)
+
+
+def _parse(text: str, path: object) -> dict[str, Any]:
+    """Strict JSON, with every number as an exact Decimal."""
+    try:
+        data = strict_json.loads(
+            text,
+            constant=lambda word: NotProved(f"it holds {word}, which strict JSON does not allow"),
+            repeated=lambda key: NotProved(
+                f"the key {key} is given twice, so its claim is ambiguous"
+            ),
+            integer=Decimal,
+        )
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: not JSON: {error}; give a file written by --out") from None
+    except RecursionError:
+        raise InputError(f"{path}: its lists or objects are nested too deeply") from None
+    except InvalidOperation:
+        raise NotProved("it holds a number outside the range of a double") from None
+    if not isinstance(data, dict) or not isinstance(data.get("format"), Decimal):
+        raise InputError(f'{path}: not a run file: no "format" number; give one written by --out')
+    if data["format"] != FORMAT:
+        raise InputError(
+            f"{path}: its format is {quote(str(data['format']))}, and this version reads format "
+            f"{FORMAT}; use the version of plsos that wrote it"
+        )
+    return data
+
+
+def write_atomically(path: str | os.PathLike[str], content: str | bytes | None) -> None:
+    """Put `content` at `path`; with None, do all but the last step."""
+    content = content.encode() if isinstance(content, str) else content
+    try:
+        target = Path(os.path.expanduser(path))
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+            raise InputError(f"{quote(os.fspath(path), 200)} names a folder; give a file name")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path}: cannot be written: the file is read-only")
+        if not target.exists() or target.is_file():
+            _replace(target.resolve(), content)
+        elif content is not None:  # a pipe or a device must be written to, and never replaced
+            target.write_bytes(content)
+    except FileNotFoundError:
+        raise InputError(f"{path}: cannot be written: no such folder; make it first") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _replace(target: Path, content: bytes | None) -> None:
+    draft = target.with_name(f".plsos-{secrets.token_hex(8)}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            file.write(content or b"")
+            file.flush()
+            os.fsync(file.fileno())
+        if content is not None:
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)

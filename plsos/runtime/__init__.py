@@ -1,0 +1,1 @@
+"""What every package may use: array types, checks, messages, files, memory and the time limit."""

@@ -1,0 +1,100 @@
+"""The best that a solve has found so far: a proved dual vector, and a matrix."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from plsos.problem.rounding import safely_below
+from plsos.relaxation.pencil import flatten
+from plsos.relaxation.slater import lowest_eigenvalue
+from plsos.runtime.settings import Settings
+from plsos.runtime.types import Floats
+from plsos.sdp.proof import proved_value
+from plsos.sdp.standard import Standard
+
+MARGINS = (1e-15, 1e-13, 1e-10)
+"""The least eigenvalues to try for in turn, over N times the size of the weights."""
+
+FEASIBLE = 1e-7
+"""X counts as feasible if no row is violated by more than this, relative to its norm and X's."""
+
+
+class Record:
+    """`dual` proves `lower_bound` or, if `infeasible`, that. Until then it is only the latest."""
+
+    def __init__(self, standard: Standard) -> None:
+        self.standard = standard
+        self.lower_bound: float | None = None
+        self.infeasible = False
+        self.dual: Floats | None = None
+        self.estimate: float | None = None
+        self.matrix: Floats | None = None
+        self.value: float | None = None
+        self.violation: float | None = None
+        self.feasible = False
+
+    def offer_matrix(self, flat: Floats) -> None:
+        """Take the nearest positive semidefinite matrix, unless that gives up a feasible one."""
+        standard, main = self.standard, self.standard.main
+        if not np.isfinite(flat).all():
+            return
+        parts = map(np.linalg.eigh, main.stacks(flat))
+        flat = flatten([(u * np.maximum(w, 0)[:, None]) @ u.mT for w, u in parts])
+        traces = main.traces(flat)
+        excess = traces[1:] - standard.rhs
+        excess = np.where(standard.sdp.inequality, np.maximum(excess, 0), np.abs(excess))
+        size = np.abs(standard.rhs[: len(excess) - standard.sdp.bounded]).max(initial=0)
+        feasible = bool(excess.max(initial=0) <= FEASIBLE * (size or np.linalg.norm(flat)))
+        if feasible or not self.feasible:
+            self.matrix, self.feasible = standard.invert(flat), feasible
+            self.value = float(traces[0] * standard.norms[0])
+            self.violation = float(np.max(excess * standard.norms[1:], initial=0))
+
+    def offer_weights(self, weights: Floats) -> None:
+        """Try these weights as a proof of a bound, and those of the Aᵢ as one of infeasibility."""
+        standard = self.standard
+        if self.infeasible or not np.isfinite(weights).all():
+            return
+        weights = standard.signed(weights)
+        if self.lower_bound is None and weights[0] > 0:
+            self.dual = standard.dual(weights / weights[0])
+        if weights[0] > 0:
+            self._bound(weights)
+        if not self.feasible and weights[1:] @ standard.rhs < 0:
+            self._refute(np.append(0.0, weights[1:]))
+
+    def _bound(self, weights: Floats) -> None:
+        standard = self.standard
+        for repaired in self._repairs(weights, standard.interior):
+            dual = standard.dual(repaired / repaired[0])
+            if self.lower_bound is not None and dual @ standard.sdp.rhs <= self.lower_bound:
+                return
+            if (value := proved_value(standard.sdp, dual)) is not None:
+                self.lower_bound, self.dual = safely_below(value), dual
+                return
+
+    def _refute(self, weights: Floats) -> None:
+        standard = self.standard
+        for repaired in self._repairs(weights, standard.ceiling):
+            if not repaired[1:] @ standard.rhs < 0:
+                return
+            dual = standard.dual(repaired / np.abs(repaired).max())
+            value = proved_value(standard.sdp, dual, objective=False)
+            if value is not None and value > 0:
+                self.infeasible, self.dual = True, dual
+                return
+
+    def _repairs(self, weights: Floats, inward: Floats | None) -> list[Floats]:
+        """The weights, moved along `inward` just far enough to pay for a negative eigenvalue."""
+        main = self.standard.main
+        lowest = lowest_eigenvalue(main, main.combine(weights))
+        size = max(main.sizes) * np.abs(weights).sum()
+        if inward is None:
+            return [weights] if lowest >= -MARGINS[0] * size else []
+        return [weights + max(margin * size - lowest, 0) * inward for margin in MARGINS]
+
+    def closed(self, settings: Settings) -> bool:
+        """Whether a feasible X and the proved bound agree to within the tolerance."""
+        if self.lower_bound is None or self.value is None or not self.feasible:
+            return False
+        return abs(self.value - self.lower_bound) <= settings.tolerance(self.value)

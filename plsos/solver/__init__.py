@@ -1,0 +1,1 @@
+"""One solve, from its options to its status."""

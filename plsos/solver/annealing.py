@@ -1,0 +1,224 @@
+"""The default method's plan: which relaxations to attempt, in which frames, with which shots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from plsos.certificate.infeasibility import of_contradiction
+from plsos.errors import DeviceError, InputError
+from plsos.mmw.anneal.exact import anneal_exactly
+from plsos.mmw.anneal.sampled import anneal_sampled
+from plsos.mmw.budget import check_budget, fewest_shots
+from plsos.mmw.classical import ClassicalOracle
+from plsos.mmw.oracle import Oracle
+from plsos.problem.problem import Problem
+from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.facial import NoCertificate
+from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.lasserre import Relaxation, relax
+from plsos.relaxation.scaling import Frame, reframe
+from plsos.relaxation.size import largest_block
+from plsos.results.result import Result
+from plsos.runtime.types import Floats
+from plsos.search.unbounded import escape_curve
+from plsos.solver.bracket import Bracket
+from plsos.solver.presolve import Presolve
+from plsos.solver.prover import Attempt, Ending
+from plsos.solver.status import conclude
+
+FREE_THRIFT = 0.01
+"""Where stages need no circuits they cost little, so aim this far inside the tolerance."""
+
+ZOOMS = (1 / 8, 1 / 8, 1 / 8, 8.0**4, 8.0)
+"""The scales tried in turn when rounding, not the relaxation, ended a noise-free attempt."""
+
+SCOUTING = 0.25
+"""The share of the remaining shots that an order gets to show whether it is high enough."""
+
+PATIENCE = 4
+"""The search over orders ends after this many in a row that do not raise the bound."""
+
+
+@dataclass
+class Annealing:
+    """Runs attempts until the bracket closes. `order` is the one that gave the best bound."""
+
+    bracket: Bracket
+    oracle: Oracle
+    order: int
+    interrupted: bool = False
+    _presolves: dict[int, Presolve] = field(default_factory=dict)
+
+    def solve(self, layout_at: Callable[[int], Layout], rising: bool, device: str) -> Result:
+        """Search for points, then for an escape to infinity, and then for a proof."""
+        bracket, escape, ending = self.bracket, None, Ending.NO_CERTIFICATE
+        try:
+            with bracket.deadline():
+                bracket.search.explore(bracket.out_of_time)
+                bracket.report(0.0)
+                escape = escape_curve(bracket.minimisation, bracket.search, bracket.rng)
+                if escape is None:
+                    ending = self._rise(layout_at) if rising else self._bound(layout_at(self.order))
+        except KeyboardInterrupt:
+            ending = Ending.OUT_OF_TIME if bracket.out_of_time() else Ending.INTERRUPTED
+            self.interrupted = ending is Ending.INTERRUPTED
+        except OverflowError:
+            ending = Ending.OUT_OF_RANGE
+        except DeviceError as error:
+            error.result = conclude(bracket, Ending.DEVICE_FAILED, escape, self.order, device)
+            raise
+        return conclude(bracket, ending, escape, self.order, device)
+
+    def _rise(self, layout_at: Callable[[int], Layout]) -> Ending:
+        """Raise the order until the gap closes, or until the time, shots or memory run out."""
+        bracket, layout, idle = self.bracket, layout_at(self.order), 0
+        if not bracket.problem.constraints:
+            return self._bound(layout)  # the Newton polytope makes every order the same
+        scouted = self._shots is not None and self._affords(layout, SCOUTING)
+        before, ending = bracket.lower, self._bound(layout, SCOUTING if scouted else 1.0)
+        # A later order that the device or its spending cap refuses only ends the search.
+        with suppress(InputError):
+            while not (bracket.closed() or bracket.infeasible or ending is Ending.OUT_OF_TIME):
+                idle = 0 if self._gained(before) else idle + 1
+                higher = layout_at(layout.order + 1)
+                if idle >= PATIENCE or self._looks_tight() or not self._affords(higher, SCOUTING):
+                    return self._bound(layout) if scouted else ending
+                before, layout = bracket.lower, higher
+                ending = self._bound(layout, SCOUTING)
+        return ending
+
+    def _bound(self, layout: Layout, share: float = 1.0) -> Ending:
+        """Bound the objective at one order, with this share of the remaining shots."""
+        before = self.bracket.certificate
+        try:
+            return self._attempts(layout, share)
+        finally:
+            if before is None or self.bracket.certificate is not before:
+                self.order = layout.order
+
+    def _attempts(self, layout: Layout, share: float) -> Ending:
+        """If no feasible point is known, first try to prove that there is none."""
+        bracket, search = self.bracket, self.bracket.search
+        points = bracket.best_points()
+        frame, framed = reframe(bracket.minimisation, search.lower, search.upper, points)
+        ideal = layout.ideal(framed)
+        if ideal.inconsistent:
+            bracket.accept(replace(of_contradiction(ideal), change=frame.change))
+            return Ending.CLOSED
+        if bracket.out_of_time():
+            return Ending.OUT_OF_TIME
+
+        main, zero = self._relax(layout, frame, framed, ideal), None
+        if not points:
+            constraints = Problem(0, framed.constraints, variables=framed.variables)
+            with suppress(NoCertificate):
+                zero = relax(constraints, layout.blocks(constraints, ideal), ideal)
+        needed = self._fewest(zero) + self._fewest(main)
+        if self._shots is not None:
+            check_budget(int(self._shots * share), needed)
+        first = share * self._fewest(zero) / max(needed, 1)
+        ending, _ = self._attempt(frame, zero, first, refute=True)
+        if not bracket.infeasible:
+            ending, moments = self._attempt(frame, main, (share - first) / max(1 - first, 1e-9))
+            if ending is Ending.FINISHED and not (needed and self._shots is not None):
+                ending = self._zoom(layout, frame, main, moments)
+        return ending
+
+    def _zoom(
+        self, layout: Layout, frame: Frame, relaxation: Relaxation | None, moments: Floats | None
+    ) -> Ending:
+        """Try other frames: about the best points, or else the moments' mean, at other scales."""
+        bracket, ending = self.bracket, Ending.FINISHED
+        for zoom in ZOOMS:
+            if ending is not Ending.FINISHED or bracket.closed():
+                break
+            points = bracket.best_points()
+            if not points and relaxation is not None and moments is not None:
+                points = [frame.invert(relaxation.spread(moments)[0])]
+            try:
+                frame = frame.zoomed(bracket.minimisation, points, zoom)
+                framed = frame.apply(bracket.minimisation)
+            except (ArithmeticError, ValueError):
+                break
+            relaxation = self._relax(layout, frame, framed, layout.ideal(framed))
+            if relaxation is not None:
+                ending, moments = self._attempt(frame, relaxation, 1.0)
+        return ending
+
+    def _relax(
+        self, layout: Layout, frame: Frame, framed: Problem, ideal: Ideal
+    ) -> Relaxation | None:
+        search = self.bracket.search
+        with suppress(NoCertificate):
+            relaxation = relax(framed, layout.blocks(framed, ideal), ideal)
+            if np.isfinite([search.lower, search.upper]).all():
+                return relaxation
+            presolve = Presolve(self.bracket.minimisation, layout)
+            return self._presolves.setdefault(layout.order, presolve).interior(frame, relaxation)
+        return None
+
+    def _attempt(
+        self, frame: Frame, relaxation: Relaxation | None, share: float, *, refute: bool = False
+    ) -> tuple[Ending, Floats | None]:
+        if relaxation is None:
+            return Ending.NO_CERTIFICATE, None
+        if self.bracket.out_of_time():
+            return Ending.OUT_OF_TIME, None
+        pencil, target, circuits = relaxation.pencil, relaxation.target, self._fewest(relaxation)
+        if self._shots is not None and circuits:
+            proposals = anneal_sampled(pencil, target, self.oracle, round(self._shots * share))
+        else:
+            proposals = anneal_exactly(pencil, target, self.oracle)
+        attempt = Attempt(self.bracket, frame, relaxation, refute=refute)
+        # Overflow spoils one trial step or draft, which is dropped, or else it ends the attempt.
+        try:
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                return attempt.run(proposals, 1.0 if circuits else FREE_THRIFT), attempt.moments
+        except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
+            return Ending.OUT_OF_RANGE, None
+
+    @property
+    def _shots(self) -> int | None:
+        """What is left of the budget; None where nothing is sampled."""
+        shots = self.bracket.settings.shots
+        return (
+            None
+            if shots is None or isinstance(self.oracle, ClassicalOracle)
+            else shots - self.oracle.tally.shots
+        )
+
+    def _fewest(self, relaxation: Relaxation | None) -> int:
+        """The smallest budget for a relaxation; 0 if it needs no circuit."""
+        if relaxation is None:
+            return 0
+        return fewest_shots(self.oracle.least_shots(relaxation.pencil), relaxation.pencil.sizes)
+
+    def _affords(self, layout: Layout, share: float) -> bool:
+        """Whether an order fits the memory, the device and this share of the shots."""
+        problem = self.bracket.problem
+        try:
+            size = largest_block(problem, layout)
+            self.oracle.admit(size)
+            if self._shots is not None:
+                blocks = len(layout.cliques) * (1 + 2 * len(problem.constraints))
+                check_budget(int(self._shots * share), 16 * size * blocks)
+        except InputError:
+            return False
+        return True
+
+    def _gained(self, before: float | None) -> bool:
+        lower = self.bracket.lower
+        if lower is None or before is None:
+            return lower is not None
+        return lower - before > self.bracket.settings.tolerance(lower)
+
+    def _looks_tight(self) -> bool:
+        """Whether shot noise, more than the order, keeps the bracket open."""
+        lower, estimate, upper = self.bracket.lower, self.bracket.estimate, self.bracket.upper
+        if self._shots is None or lower is None or estimate is None or upper is None:
+            return False
+        return upper - estimate < (upper - lower) / 2

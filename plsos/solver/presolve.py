@@ -1,0 +1,137 @@
+"""Finding Gram directions that are forced to zero, where no single coefficient shows them.
+
+(x − y)⁴ + x² vanishes to a high order along x = y at infinity, so every Gram matrix is singular,
+and none can be rounded to a proof. Such kernels occur only where the variables are unbounded.
+
+This step is classical on every device. It looks at the feasible G of greatest entropy, at β = 0,
+which ignores the bound altogether; reads its kernel as rational vectors; and throws G away. A
+wrong guess can weaken a bound, but cannot make it false.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from flint import fmpq
+from scipy import linalg
+
+from plsos.mmw.anneal.exact import most_mixed
+from plsos.mmw.anneal.metric import Metric
+from plsos.mmw.classical import ClassicalOracle
+from plsos.problem.polynomial import Polynomial
+from plsos.problem.problem import Problem
+from plsos.relaxation.assembly import Block
+from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.facial import NoCertificate, respanned
+from plsos.relaxation.lasserre import Relaxation, relax
+from plsos.relaxation.scaling import Frame
+from plsos.runtime.types import Floats
+
+MOST_ENTRIES = 5000
+"""Larger relaxations are not probed, as a probe takes up to a hundred Newton steps."""
+
+SINGULAR = 1e-9
+"""An eigenvalue this small may be a forced zero, or only a thin part of the feasible set."""
+
+DRIFTING = 1.0
+"""A forced zero's energy rises by about 1 a step, and a thin part's comes to rest."""
+
+TOLERANCES = (1e-10, 1e-6, 1e-4, 3e-3, 2e-2)
+"""How far a kernel's entries may be from the rationals that they are read as, tried in turn."""
+
+MOST_PASSES = 6
+FAILURES = NoCertificate, ArithmeticError, np.linalg.LinAlgError
+
+
+class Presolve:
+    """Shrinks the bases of one problem's relaxation, once, for all the frames that it is put in."""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self._problem, self._layout = problem, layout
+
+    def interior(self, frame: Frame, framed: Relaxation) -> Relaxation:
+        """`framed`, or the same on smaller bases if it has no positive definite solution."""
+        if framed.pencil.offsets[-1] > MOST_ENTRIES or not Metric(framed.pencil).direct:
+            return framed
+        with suppress(*FAILURES), np.errstate(all="ignore"):
+            if _probe(framed) is not None and self._blocks:
+                blocks = [_framed(block, frame) for block in self._blocks]
+                return relax(framed.problem, blocks, framed.ideal)
+        return framed
+
+    @cached_property
+    def _blocks(self) -> tuple[Block, ...]:
+        """In the user's own variables, where a kernel has small rational entries if anywhere."""
+        with suppress(*FAILURES):
+            ideal = self._layout.ideal(self._problem)
+            relaxation = relax(self._problem, self._layout.blocks(self._problem, ideal), ideal)
+            for _ in range(MOST_PASSES):
+                if (smaller := _without_kernel(relaxation)) is None:
+                    break
+                relaxation = smaller
+            return relaxation.blocks
+        return ()
+
+
+def _probe(relaxation: Relaxation) -> tuple[list[Floats], list[Floats]] | None:
+    """The blocks of the most mixed G and of H's drift; None if that G is far from singular."""
+    pencil = relaxation.pencil
+    grams, drifts = map(pencil.blocks, most_mixed(pencil, relaxation.target, ClassicalOracle()))
+    lowest = min(np.linalg.eigvalsh(gram)[0] for gram in grams)
+    return (grams, drifts) if lowest < SINGULAR else None
+
+
+def _without_kernel(relaxation: Relaxation) -> Relaxation | None:
+    """The first guess at the kernel that leaves the coefficients' equations solvable."""
+    if (probe := _probe(relaxation)) is None:
+        return None
+    grams, drifts = probe
+    pairs = [np.linalg.eigh(drift) for drift in drifts]
+    fastest = max(w[-1] for w, _ in pairs)
+    guesses = [[np.eye(len(gram))[:, gram.diagonal() > SINGULAR / 1000] for gram in grams]]
+    if fastest > DRIFTING:
+        guesses += [[u[:, w < cut] for w, u in pairs] for cut in (DRIFTING, fastest / 2)]
+        pairs = [np.linalg.eigh(gram) for gram in grams]
+        guesses += [[u[:, w > cut * SINGULAR] for w, u in pairs] for cut in (1e-3, 1, 1e3)]
+    for tolerance, ranges in product(TOLERANCES, guesses):
+        with suppress(NoCertificate):
+            blocks = [
+                block if u.shape[0] == u.shape[1] else _spanned_by(block, u, tolerance)
+                for block, u in zip(relaxation.blocks, ranges, strict=True)
+                if u.size
+            ]
+            if blocks != list(relaxation.blocks) and any(block.has_constant for block in blocks):
+                return relax(relaxation.problem, blocks, relaxation.ideal)
+    return None
+
+
+def _spanned_by(block: Block, vectors: Floats, tolerance: float) -> Block:
+    """The block on a span that is near these vectors', with the simplest rational entries."""
+    pivots = linalg.qr(vectors.T, mode="r", pivoting=True)[1][: vectors.shape[1]]
+    rows = np.linalg.solve(vectors[pivots].T, vectors.T)
+    spanning = [
+        Polynomial.sum(b * _simplest(c, tolerance) for b, c in zip(block.basis, row, strict=True))
+        for row in rows
+    ]
+    return respanned(block, spanning)
+
+
+def _simplest(value: float, tolerance: float) -> fmpq:
+    """A rational this near, with a denominator so small that its nearness is no accident."""
+    guess = Fraction(value).limit_denominator(max(4, int(0.3 / tolerance**0.5)))
+    if abs(guess - value) > tolerance:
+        raise NoCertificate
+    return fmpq(guess.numerator, guess.denominator)
+
+
+def _framed(block: Block, frame: Frame) -> Block:
+    multiplier = block.multiplier
+    if not block.free:
+        moved = multiplier.polynomial.substitute(frame.change)
+        multiplier = type(multiplier)(multiplier.factors, moved).normalised()
+    basis = [b.substitute(frame.change) for b in block.basis]
+    return respanned(Block(multiplier, block.basis, block.clique), basis)

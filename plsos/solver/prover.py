@@ -1,0 +1,168 @@
+"""One run of the default method on one relaxation: its proposals become proofs and points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from enum import Enum, auto
+
+import numpy as np
+
+from plsos.certificate.infeasibility import of_infeasibility
+from plsos.certificate.repair import Draft, Drafter
+from plsos.certificate.rounding import round_draft
+from plsos.certificate.verify import NotProved
+from plsos.mmw.anneal.measured_state import OutOfReach
+from plsos.mmw.anneal.step import Proposal
+from plsos.relaxation.lasserre import Relaxation
+from plsos.relaxation.scaling import Frame
+from plsos.runtime.types import Floats
+from plsos.search.suggest import suggested_points
+from plsos.solver.bracket import Bracket
+
+SMALL = 10_000
+"""With fewer Gram entries than this, a stage or an exact proof takes a few milliseconds."""
+
+EXTRACTION_STRIDE = 0.1
+"""Points are sought in the moments at most once in this share of a run, and again at its end."""
+
+CAUTIONS = (1.0, 1e2, 1e4, 1e6)
+"""The margins to try in turn, as multiples of the least, when rounding spoils a draft."""
+
+SETTLED = 1e-5
+"""Moments that move less than this in a stage are at rest: a hundredth of a gradient's 1e-3."""
+
+
+class Ending(Enum):
+    """Why an attempt stopped."""
+
+    CLOSED = auto()
+    SOLVED = auto()
+    FINISHED = auto()
+    OUT_OF_REACH = auto()
+    OUT_OF_RANGE = auto()
+    OUT_OF_TIME = auto()
+    INTERRUPTED = auto()
+    NO_CERTIFICATE = auto()
+    DEVICE_FAILED = auto()
+
+
+class Attempt:
+    """With `refute`, the objective is 0, so that any positive bound proves infeasibility."""
+
+    def __init__(
+        self, bracket: Bracket, frame: Frame, relaxation: Relaxation, *, refute: bool = False
+    ) -> None:
+        self._bracket, self._frame, self._relaxation = bracket, frame, relaxation
+        self._refute = refute
+        self._drafter = Drafter(relaxation)
+        self._small = relaxation.pencil.offsets[-1] < SMALL
+        self._best, self._estimate, self._extracted = -math.inf, math.nan, 0.0
+        self._unproved: Draft | None = None
+        self.moments: Floats | None = None
+        self._waiting = bracket.needs_moments and not refute
+
+    def run(self, proposals: Iterator[Proposal], thrift: float = 1.0) -> Ending:
+        """Go on until the bracket is within `thrift` times the tolerance, or the method ends."""
+        bracket, ending = self._bracket, Ending.FINISHED
+        held = bracket.certificate
+        try:
+            for proposal in proposals:
+                if proposal.gram is not None:
+                    self._consider(
+                        self._drafter.draft(proposal.gram, proposal.errors, proposal.basis)
+                    )
+                solved = proposal.moments is not None and self._follow(proposal, thrift)
+                if self._small or solved or self._would_close(thrift):
+                    self._prove()
+                bracket.report(proposal.done)
+                if bracket.infeasible or (self._would_close(thrift) and not self._waiting):
+                    ending = Ending.CLOSED
+                    break
+                if solved and self._near_estimate(thrift) and not self._waiting:
+                    ending = Ending.SOLVED
+                    break
+                if bracket.out_of_time():
+                    return Ending.OUT_OF_TIME
+        except OutOfReach:
+            ending = Ending.OUT_OF_REACH
+        finally:
+            self._prove()
+            if bracket.certificate is not held:
+                bracket.dual = None if self.moments is None else (self._relaxation, self.moments)
+        self._extract()
+        return ending
+
+    def _follow(self, proposal: Proposal, thrift: float) -> bool:
+        """Take in the moments. True once they show, without noise, that the order is too low."""
+        assert proposal.moments is not None
+        if self._waiting and self.moments is not None and proposal.errors is None:
+            self._waiting = not np.allclose(proposal.moments, self.moments, SETTLED, SETTLED)
+        bracket, earlier, self.moments = self._bracket, self._estimate, proposal.moments
+        self._estimate = self._relaxation.bound(float(self._relaxation.target @ self.moments))
+        if not self._refute:
+            bracket.estimate = self._estimate if math.isfinite(self._estimate) else None
+        drift, upper = abs(self._estimate - earlier), bracket.upper
+        # Moments that have come to rest under the best point may lead to a better one.
+        promising = upper is None or upper - self._estimate > 4 * drift + self._goal(upper, thrift)
+        if promising and proposal.done >= self._extracted + EXTRACTION_STRIDE:
+            self._extracted = proposal.done
+            self._extract()
+        if self._refute or proposal.errors is not None or not promising:
+            return False
+        return drift <= self._goal(self._estimate, thrift) and self._near_estimate(thrift)
+
+    def _near_estimate(self, thrift: float) -> bool:
+        gap = self._estimate - self._relaxation.bound(self._drafted)
+        return abs(gap) <= self._goal(self._estimate, thrift) / 2
+
+    def _goal(self, value: float, thrift: float) -> float:
+        """The gap to aim for. An absolute tolerance means little for an objective that is tiny."""
+        settings = self._bracket.settings
+        atol = settings.atol * min(1.0, float(self._relaxation.unit))
+        return max(settings.tol * abs(value), atol) * (thrift if self._small else 1.0)
+
+    def _consider(self, draft: Draft | None) -> None:
+        if draft is not None and draft.value > self._drafted:
+            self._unproved = draft
+
+    @property
+    def _drafted(self) -> float:
+        """The best value so far, proved or about to be."""
+        return self._best if self._unproved is None else self._unproved.value
+
+    def _would_close(self, thrift: float) -> bool:
+        upper = self._bracket.upper
+        if self._refute:
+            return upper is not None or self._drafted > 0
+        lower = self._relaxation.bound(self._drafted)
+        return upper is not None and upper - lower <= self._goal(upper, thrift)
+
+    def _prove(self) -> None:
+        first = self._unproved
+        if first is None or (self._refute and first.value <= 0):
+            self._unproved = None
+            return
+        for caution in CAUTIONS:
+            draft = first if caution == 1 else self._drafter.draft(first.gram, caution=caution)
+            if draft is None:
+                break
+            certificate = replace(round_draft(self._relaxation, draft), change=self._frame.change)
+            with suppress(NotProved):
+                if self._refute and not (certificate.bound or 0) > 0:
+                    break
+                self._bracket.accept(of_infeasibility(certificate) if self._refute else certificate)
+                self._best = max(self._best, draft.value)
+                break
+        self._unproved = None
+
+    def _extract(self) -> None:
+        """Polish the points that the moments suggest."""
+        relaxation, bracket = self._relaxation, self._bracket
+        if self.moments is None or bracket.infeasible or not np.isfinite(self.moments).all():
+            return
+        for point in suggested_points(relaxation, self.moments, bracket.rng):
+            if not bracket.out_of_time():
+                bracket.search.polish(self._frame.invert(point))

@@ -1,0 +1,1 @@
+"""What a solve would take, without running it."""

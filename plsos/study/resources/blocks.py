@@ -1,0 +1,92 @@
+"""The blocks of a relaxation as bases alone, without its matrices.
+
+A run centres the variables on points that depend on its seed, and then drops rows that every proof
+leaves empty. The bases here are those before that step, so they hold for every seed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from plsos.errors import InputError
+from plsos.problem.problem import Problem
+from plsos.quantum.encodings.monomials import Monomials
+from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.cliques import Cover
+from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.implied import implied_bounds
+from plsos.relaxation.multipliers import inequalities, pair_bounds
+from plsos.relaxation.size import largest_block, lowest_order
+
+MOST_POWERS = 3_000_000
+"""Bases are listed while rows × (variables + degree) is at most this: about a second."""
+
+MOST_TESTED = 500
+"""A Newton polytope is used up to this many rows, as each may cost a linear program."""
+
+MOST_MULTIPLES = 500
+"""Equalities shorten a basis only while eliminating them takes at most this many rows."""
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """How many blocks above 1×1 have each basis.
+
+    Which monomials an equality removes depends on the seed, and how many does not. So `reduced`,
+    without them, suits only an encoding that sees nothing but sizes. `listed` is false where every
+    basis was taken as full. `admitted` is the size that a solve asks its device to hold, and
+    `obstacle` says why the relaxation itself would not fit in memory.
+    """
+
+    whole: Counter[Monomials]
+    reduced: Counter[Monomials]
+    listed: bool
+    admitted: int
+    obstacle: str | None
+
+    @classmethod
+    def of(cls, problem: Problem, order: int, sparse: bool) -> Blocks:
+        # The Newton polytope makes every order the same where nothing is constrained.
+        order = order if problem.constraints else lowest_order(problem)
+        layout = Layout.of(problem, order, sparse=sparse)
+        free = [c for c in layout.cliques if c <= layout.unconstrained]
+        if any(math.comb(len(c) + order, order) > MOST_TESTED for c in free):
+            layout = replace(layout, unconstrained=frozenset())
+        try:
+            admitted, obstacle = largest_block(problem, layout), None
+        except InputError as error:
+            admitted, obstacle = 0, str(error)
+
+        full = _full(problem, layout)
+        if (
+            sum(b.size * (b.variables + b.degree) * count for b, count in full.items())
+            > MOST_POWERS
+        ):
+            return cls(full, full, False, admitted, obstacle)
+        reduced = whole = _listed(problem, layout, Ideal(problem, -1))
+        n, equalities = len(problem.variables), [c for c in problem.constraints if c.equality]
+        multiples = sum(math.comb(n + 2 * order - c.polynomial.degree, n) for c in equalities)
+        if 0 < multiples <= MOST_MULTIPLES and sum(map(len, layout.cliques)) == n:
+            reduced = _listed(problem, layout, layout.ideal(problem))
+        return cls(whole, reduced, True, admitted, obstacle)
+
+
+def _listed(problem: Problem, layout: Layout, ideal: Ideal) -> Counter[Monomials]:
+    bases = Counter(tuple(block.monomials or ()) for block in layout.blocks(problem, ideal))
+    found: Counter[Monomials] = Counter()
+    for basis, count in bases.items():
+        if len(basis) > 1:
+            found[Monomials.named(basis)] += count
+    return found
+
+
+def _full(problem: Problem, layout: Layout) -> Counter[Monomials]:
+    """Every monomial up to each block's degree, with no split by symmetry."""
+    cover = Cover(layout.cliques)
+    shapes = [(len(clique), layout.order) for clique in layout.cliques]
+    for multiplier in pair_bounds(inequalities(problem) + implied_bounds(problem)):
+        g = multiplier.polynomial
+        shapes += [(len(c), layout.order - math.ceil(g.degree / 2)) for c in cover(g.names)]
+    return Counter(Monomials(n, degree) for n, degree in shapes if n and degree > 0)

@@ -1,0 +1,149 @@
+"""One encoding's circuits for a relaxation, and what a run of them takes on one device."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from plsos.backends.accounting.price import Price
+from plsos.backends.connect import STATE_VECTOR_DEVICES
+from plsos.backends.local.device import SHOTS_PER_CIRCUIT
+from plsos.backends.local.target import BYTES_PER_AMPLITUDE
+from plsos.backends.lookup import is_metered
+from plsos.backends.profile import Profile
+from plsos.mmw.budget import FEWEST, MOST_ROUNDS, MOST_STAGES
+from plsos.quantum.depth import highest_degree, lowest_degree
+from plsos.quantum.encodings import system_qubits
+from plsos.quantum.encodings.dense import Dense
+from plsos.quantum.encodings.hankel import Hankel
+from plsos.quantum.encodings.monomials import Monomials
+from plsos.quantum.gate_counts import REGISTERS, Footprint, Gates, by_count, by_formula, count_terms
+from plsos.quantum.gibbs import circuit_qubits
+from plsos.quantum.limits import Limits
+from plsos.quantum.orthogonal import orthogonal_cost
+from plsos.runtime.memory import available_memory
+from plsos.study.resources.blocks import Blocks
+
+FIGURES = ("qubits", "max_degree", "gates", "two_qubit_gates", "circuits", "shots", "cost_usd")
+
+MOST_BUILT = 8_000
+"""Circuits are built for bases with this many matrix entries in all: about a second's work."""
+
+Source = Literal["counted", "formula"]
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The most that a run takes, with one encoding on one device.
+
+    `gates` and `two_qubit_gates` are those of the largest circuit. `cost_usd` is None where the
+    price is unknown. `sources` marks each figure, and `reasons` says why it does not fit.
+    """
+
+    encoding: str
+    device: str
+    qubits: int
+    max_degree: int
+    gates: int
+    two_qubit_gates: int
+    circuits: int
+    shots: int
+    cost_usd: float | None
+    sources: dict[str, Source]
+    fits: bool
+    reasons: tuple[str, ...]
+
+
+class Circuits:
+    """`attempts` is how many annealing schedules may share the budget."""
+
+    def __init__(self, blocks: Blocks, encoding: str, attempts: int) -> None:
+        self._blocks, self._encoding, self._attempts = blocks, encoding, attempts
+        bases = blocks.reduced if encoding == "dense" else blocks.whole
+        self._settings = sum(count << system_qubits(b.size) for b, count in bases.items())
+        self._footprints: list[tuple[int, Footprint]] = []
+        self._qubits, room = 0, MOST_BUILT if blocks.listed else 0
+        for basis in sorted(bases, key=lambda basis: -basis.size):
+            if built := basis.size**2 <= room:
+                room -= basis.size**2
+            bound = by_formula(encoding, basis, count_terms(basis) if built else None)
+            self._footprints.append((basis.size, by_count(encoding, basis) if built else bound))
+            # A run may drop rows, and `arithmetic` can need more work wires for what is left.
+            self._qubits = max(self._qubits, bound.qubits)
+
+    def on(self, profile: Profile, shots: int) -> Resources:
+        limits, prints = Limits(**profile.limits), [p for _, p in self._footprints]
+        shots = shots if prints else 0
+        degree = highest_degree(self._encoding, shots) if prints else 0
+        sized = [(p.at(degree), p.counted) for p in prints]
+        if prints and limits.gates is not None and self._fewest_gates(limits) <= limits.gates:
+            # A run stops short of the limit, which no circuit reaches later than a 2×2 dense one.
+            sized = [(p.at(min(degree, p.deepest(limits.gates))), p.counted) for p in prints]
+            degree = min(degree, by_formula("dense", Monomials(1, 1)).deepest(limits.gates))
+        gates, counted = max(sized, default=(Gates(), True))
+
+        sources: dict[str, Source] = dict.fromkeys(FIGURES, "formula")
+        if counted:
+            sources["gates"] = sources["two_qubit_gates"] = "counted"
+        if self._qubits == max((p.qubits for p in prints if p.counted), default=0):
+            sources["qubits"] = "counted"
+        circuits = self._tasks(profile, limits, shots)
+        unknown = shots and profile.remote and not profile.price
+        reasons = self._reasons(profile, limits, shots)
+        return Resources(
+            encoding=self._encoding,
+            device=profile.name,
+            qubits=self._qubits,
+            max_degree=degree,
+            gates=gates.total,
+            two_qubit_gates=gates.two_qubit,
+            circuits=circuits,
+            shots=shots,
+            cost_usd=None if unknown else float(Price.of(profile).cost(shots, circuits)),
+            sources=sources,
+            fits=not reasons,
+            reasons=reasons,
+        )
+
+    def _tasks(self, profile: Profile, limits: Limits, shots: int) -> int:
+        """Each setting starts a task in each round, and each `max_shots` after that another."""
+        most = limits.max_shots or max(shots, 1)
+        drawn = profile.device in STATE_VECTOR_DEVICES or profile.noise
+        if is_metered(profile) or not drawn:
+            most = min(most, max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots))
+        first = min(self._attempts * MOST_STAGES * MOST_ROUNDS * self._settings, shots)
+        return min(first + (shots - first) // most, shots // limits.min_shots)
+
+    def _fewest_gates(self, limits: Limits) -> int:
+        """The gates of the largest circuit at H = 0, with the fewest shots."""
+        return max(
+            p.at(lowest_degree(self._encoding, limits.min_shots << system_qubits(size))).total
+            for size, p in self._footprints
+        )
+
+    def _reasons(self, profile: Profile, limits: Limits, shots: int) -> tuple[str, ...]:
+        reasons = []
+        if self._footprints:
+            # A solve first asks for room for its largest basis, before symmetry splits it.
+            size, register = max(self._blocks.admitted, 2), REGISTERS.get(self._encoding)
+            asked = circuit_qubits(size, (Hankel(register) if register else Dense()).ancillas(size))
+            qubits = max(asked, *(p.qubits for _, p in self._footprints))
+            if limits.wires is not None and qubits > limits.wires:
+                reasons.append(f"it needs {qubits:,} qubits, and the device has {limits.wires:,}")
+            if profile.device in STATE_VECTOR_DEVICES:
+                qubits = max(asked, *(p.qubits - p.work for _, p in self._footprints))
+            needed = BYTES_PER_AMPLITUDE << qubits * (2 if profile.mixed else 1)
+            if not profile.remote and needed > available_memory():
+                reasons.append(f"simulating {qubits:,} qubits takes more memory than is free")
+            if limits.gates is not None:
+                gates = self._fewest_gates(limits)
+                if register is None:
+                    gates = max(gates, 2 * orthogonal_cost(system_qubits(size)))
+                if gates > limits.gates:
+                    reasons.append(
+                        f"its first circuit has {gates:,} gates, and the device allows "
+                        f"{limits.gates:,}"
+                    )
+            if shots < (fewest := self._settings * max(limits.min_shots, FEWEST**2)):
+                reasons.append(f"measuring every block takes {fewest:,} shots; raise --shots")
+        return (*reasons, *filter(None, [self._blocks.obstacle]))

@@ -1,0 +1,99 @@
+"""`plsos.estimate`: what a solve would take, with no device built and no circuit run."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from plsos.backends import ENCODINGS
+from plsos.backends.lookup import profile_of
+from plsos.backends.profile import CLASSICAL, Profile, read_profile, shipped_profiles
+from plsos.errors import InputError
+from plsos.formats.load import load_problem
+from plsos.relaxation.size import check_order, lowest_order
+from plsos.runtime.files import did_you_mean, quote
+from plsos.runtime.settings import DEFAULT_SHOTS, MOST_SHOTS, whole
+from plsos.study.resources.blocks import Blocks
+from plsos.study.resources.circuits import FIGURES, Circuits, Resources
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Estimate(Resources):
+    """The chosen encoding and device, with every pair of the two in `comparison`.
+
+    `blocks` is how many blocks need a circuit, and `largest_block` the most rows that one has.
+    """
+
+    order: int
+    blocks: int
+    largest_block: int
+    comparison: tuple[Resources, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": FORMAT, **asdict(self)}
+
+
+def estimate(
+    problem: Any,
+    *,
+    subject_to: Any = (),
+    order: int | None = None,
+    sparse: bool = False,
+    device: str | os.PathLike[str] | Profile = "lightning",
+    shots: float = DEFAULT_SHOTS,
+    encoding: str = "dense",
+) -> Estimate:
+    """Upper bounds on the `usage` of `plsos.solve` with the same arguments, at every seed.
+
+    A run that is too large is not refused: its `fits` is false, and `reasons` says why.
+
+    Raises:
+        InputError: for bad input.
+    """
+    if encoding not in ENCODINGS:
+        raise InputError(
+            f"unknown encoding {quote(str(encoding))}: use {', '.join(ENCODINGS)}"
+            + did_you_mean(str(encoding), ENCODINGS)
+        )
+    if not isinstance(device, str | os.PathLike | Profile):
+        raise InputError(
+            f"an estimate needs a profile's name or a TOML file, not {type(device).__name__}"
+        )
+    profile = profile_of(device)
+    if profile is None and encoding != "dense":
+        raise InputError(
+            f"--encoding {encoding} changes the circuits, and --device classical runs none; "
+            "leave out one of the two"
+        )
+    if order == "auto":
+        raise InputError("only a run shows where --order auto stops; give a number, or none")
+    budget = whole("shots", shots, 1, MOST_SHOTS)
+    problem = load_problem(problem, subject_to)
+    order = lowest_order(problem) if order is None else whole("order", order, 0)
+    check_order(problem, order)
+
+    blocks = Blocks.of(problem, order, sparse)
+    # A run that finds no feasible point first tries to prove that there is none.
+    attempts = 2 if problem.constraints else 1
+    circuits = {name: Circuits(blocks, name, attempts) for name in ENCODINGS}
+    profiles = [read_profile(path) for path in shipped_profiles().values()]
+    if profile is not None:
+        profiles = [profile, *(other for other in profiles if other.path != profile.path)]
+    chosen = _classical(blocks) if profile is None else circuits[encoding].on(profile, budget)
+    bases = blocks.reduced if encoding == "dense" else blocks.whole
+    return Estimate(
+        **vars(chosen),
+        order=order,
+        blocks=bases.total(),
+        largest_block=max((basis.size for basis in bases), default=1),
+        comparison=tuple(circuits[name].on(p, budget) for p in profiles for name in ENCODINGS),
+    )
+
+
+def _classical(blocks: Blocks) -> Resources:
+    reasons = tuple(filter(None, [blocks.obstacle]))
+    sources: Any = dict.fromkeys(FIGURES, "counted")
+    return Resources("dense", CLASSICAL, 0, 0, 0, 0, 0, 0, 0.0, sources, not reasons, reasons)

@@ -1,0 +1,97 @@
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from plsos import NotProved, Problem
+from plsos.certificate.infeasibility import of_contradiction, of_infeasibility
+from plsos.certificate.repair import Drafter
+from plsos.certificate.rounding import round_draft
+from plsos.certificate.verify import verify
+from plsos.mmw.anneal.exact import anneal_exactly
+from plsos.mmw.classical import ClassicalOracle
+from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.pencil import flatten
+from tests import referee
+from tests.relaxation.examples import relaxed
+
+PROBLEMS = {
+    "free": Problem("x^4 + y^4 - x*y + 0.3*x"),
+    "ball": Problem("x^3*y - x/3", ["x^2 + y^2 <= 1"]),
+    "circle": Problem("x^3*y - x/3", ["x^2 + 3*y^2 == 1"]),
+    # Only the multiplier of x ≥ 0 can carry x³.
+    "half-line": Problem("x^3 - x", ["x >= 0"]),
+}
+
+
+def annealed(relaxation, stages):
+    """The Gram matrices after this many values of β."""
+    proposals = anneal_exactly(relaxation.pencil, relaxation.target, ClassicalOracle())
+    return list(islice((p.gram for p in proposals if p.gram is not None), stages))[-1]
+
+
+def proved(relaxation, draft):
+    certificate = round_draft(relaxation, draft)
+    verify(relaxation.problem, certificate)
+    return certificate
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_draft_rounds_to_a_proof_of_its_own_value(name):
+    relaxation = relaxed(PROBLEMS[name], 2)
+    pencil, draft = relaxation.pencil, Drafter(relaxation).draft(annealed(relaxation, 8))
+    np.testing.assert_allclose(pencil.traces(draft.gram)[1:], relaxation.target[1:], atol=1e-13)
+    assert min(np.linalg.eigvalsh(g)[0] for g in pencil.blocks(draft.gram)) > 0
+    bound = float(proved(relaxation, draft).bound)
+    assert bound == pytest.approx(relaxation.bound(draft.value), abs=1e-12)
+    assert -1e-7 < referee.relaxation_value(relaxation.problem, 2) - bound < 1e-4
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_noise_loosens_the_proof_by_about_its_own_size(name):
+    relaxation, rng = relaxed(PROBLEMS[name], 2), np.random.default_rng(0)
+    pencil, gram = relaxation.pencil, annealed(relaxation, 8)
+    value = referee.relaxation_value(relaxation.problem, 2)
+    for error in (1e-4, 1e-3, 1e-2):
+        noise = pencil.stacks(rng.normal(scale=error, size=len(gram)))
+        noisy = gram + flatten([(n + n.mT) / np.sqrt(2) for n in noise])
+        draft = Drafter(relaxation).draft(noisy, np.full(len(pencil.sizes), error))
+        assert -1e-7 < value - float(proved(relaxation, draft).bound) < 10 * error
+
+
+def test_the_repair_does_not_solve_the_problem():
+    relaxation = relaxed(PROBLEMS["ball"], 2)
+    identity = flatten([np.eye(size) for size in relaxation.pencil.sizes])
+    bound = float(proved(relaxation, Drafter(relaxation).draft(identity)).bound)
+    assert bound < referee.relaxation_value(relaxation.problem, 2) - 0.1
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_matrix_that_is_not_finite_gives_no_draft(value):
+    relaxation = relaxed(PROBLEMS["ball"], 2)
+    assert Drafter(relaxation).draft(np.full(relaxation.pencil.offsets[-1], value)) is None
+
+
+def test_a_draft_that_misses_the_constraints_rounds_to_no_proof():
+    relaxation = relaxed(PROBLEMS["ball"], 2)
+    draft = Drafter(relaxation).draft(annealed(relaxation, 4))
+    with pytest.raises(NotProved, match="diagonally dominant"):
+        proved(relaxation, replace(draft, gram=draft.gram * 0.99))
+
+
+def test_a_positive_bound_on_zero_proves_infeasibility():
+    relaxation = relaxed(Problem(0, ["x^2 + y^2 <= 1", "x + y == 3"]), 1)
+    certificate = proved(relaxation, Drafter(relaxation).draft(annealed(relaxation, 1)))
+    assert certificate.bound > 0
+    claim = of_infeasibility(certificate)
+    assert claim.bound is None
+    verify(relaxation.problem, claim)
+
+
+def test_contradictory_equalities_prove_infeasibility_of_their_own_problem_only():
+    problem = Problem("x", ["x*y == 1", "x == 0"])
+    claim = of_contradiction(Ideal(problem, 2))
+    verify(problem, claim)
+    with pytest.raises(NotProved):
+        verify(Problem("x", ["x*y == 1", "x == 1"]), claim)
