@@ -6,14 +6,13 @@ import os
 
 import numpy as np
 
-from plsos.backends.lookup import is_metered, profile_of
+from plsos.backends.lookup import check_profile, is_metered, profile_of
 from plsos.backends.profile import CLASSICAL, Profile
 from plsos.backends.session import Session
-from plsos.backends.support import check_profile
 from plsos.errors import InputError
 from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.oracle import Oracle
-from plsos.runtime.files import did_you_mean, quote
+from plsos.runtime.messages import did_you_mean, quote
 
 __all__ = ["ENCODINGS", "open_oracle"]
 

@@ -17,13 +17,12 @@ from plsos.backends.local.device import SHOTS_PER_CIRCUIT, PlainRunner
 from plsos.backends.local.noisy import Noise, NoisyRunner
 from plsos.backends.local.statevector import PrefixRunner
 from plsos.backends.local.target import Target
-from plsos.backends.lookup import plugin_of
+from plsos.backends.lookup import check_plugin, plugin_of
 from plsos.backends.profile import Profile
 from plsos.backends.remote import service
 from plsos.backends.remote.retry import Courier
 from plsos.backends.remote.runner import RemoteRunner
 from plsos.backends.session import Session
-from plsos.backends.support import check_plugin
 from plsos.errors import InputError
 from plsos.quantum.encodings import Encoding
 from plsos.quantum.encodings.dense import Dense

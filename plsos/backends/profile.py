@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from plsos.errors import InputError
-from plsos.runtime.files import check_keys, did_you_mean, quote, read_toml
+from plsos.runtime.files import check_keys, read_toml
+from plsos.runtime.messages import did_you_mean, quote
 
 CLASSICAL = "classical"
 """The name of the NumPy oracle, which has no profile."""

@@ -12,7 +12,7 @@ from flint import fmpq
 from plsos.certificate.repair import Draft
 from plsos.certificate.verify import Certificate, Squares, expand
 from plsos.problem.polynomial import Polynomial
-from plsos.problem.rounding import to_exact
+from plsos.problem.rational import to_exact
 from plsos.relaxation.assembly import Block
 from plsos.relaxation.lasserre import Relaxation
 from plsos.runtime.types import Floats

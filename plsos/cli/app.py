@@ -17,9 +17,9 @@ from plsos.cli.plot import plot
 from plsos.cli.portfolio import portfolio
 from plsos.cli.solve import solve
 from plsos.cli.sweep import sweep
-from plsos.cli.text import printable
 from plsos.cli.verify import verify
 from plsos.errors import DeviceError, InputError
+from plsos.runtime.messages import printable
 
 FAILED, BAD_INPUT, DEVICE_FAILED = 1, 2, 3
 

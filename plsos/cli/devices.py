@@ -50,7 +50,7 @@ def devices(names: tuple[str, ...], as_json: bool) -> None:
 
 
 def _entry(name: str, profile: Profile | None) -> dict[str, Any]:
-    from plsos.backends.support import to_do
+    from plsos.backends.lookup import to_do
 
     steps = to_do(profile) if profile else []
     return {

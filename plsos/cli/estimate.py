@@ -11,7 +11,8 @@ import click
 
 from plsos.cli.options import ExpressionCommand, Order, ShotCount
 from plsos.cli.source import problem_options, read_problem
-from plsos.cli.text import count, printable, table
+from plsos.cli.text import table
+from plsos.runtime.messages import count, printable
 
 if TYPE_CHECKING:
     from plsos.study.resources.circuits import Resources

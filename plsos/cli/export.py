@@ -9,7 +9,8 @@ import click
 from plsos.cli.options import ExpressionCommand
 from plsos.cli.run import check_out
 from plsos.cli.source import problem_options, read_problem
-from plsos.cli.text import count, table
+from plsos.cli.text import table
+from plsos.runtime.messages import count
 
 
 @click.command(cls=ExpressionCommand)
@@ -47,7 +48,7 @@ def export(
     from plsos.problem.polynomial import Polynomial
     from plsos.relaxation.sdpa import FORMAT, Sdpa
     from plsos.relaxation.size import lowest_order
-    from plsos.results.runfile import write_atomically
+    from plsos.runtime.files import write_atomically
 
     check_out(out, [source], None)
     problem = read_problem(source, constraints, maximize)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import click
 
 from plsos.cli.run import check_out
-from plsos.cli.text import printable
+from plsos.runtime.messages import printable
 
 
 @click.command()

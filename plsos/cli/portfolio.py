@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from plsos.cli.options import solver_options, solver_settings
-from plsos.cli.report import Rows, report
+from plsos.cli.report import report
 from plsos.cli.run import check_out, solve_and_deliver
-from plsos.cli.text import DIGITS, count
 from plsos.errors import InputError
+from plsos.results.display import DIGITS, Rows
+from plsos.runtime.messages import count
 
 if TYPE_CHECKING:
     from plsos.finance.markowitz import Market

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from plsos.cli.text import count, outward
+from plsos.cli.text import log
+from plsos.results.display import outward
+from plsos.runtime.messages import count
 
 if TYPE_CHECKING:
     from plsos.results.result import Progress
@@ -48,8 +50,7 @@ class _Log:
     def __call__(self, now: Progress) -> None:
         if now.seconds >= self.due:
             self.due = 2 * now.seconds
-            with suppress(OSError):  # a closed log must not cost the result
-                print(f"{now.done:4.0%}  {now.seconds:.0f} s  {_at(now)}", file=sys.stderr)
+            log(f"{now.done:4.0%}  {now.seconds:.0f} s  {_at(now)}")
 
 
 def _at(now: Progress) -> str:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from plsos.cli.progress import show_progress
-from plsos.cli.text import printable
+from plsos.cli.text import note
 from plsos.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def check_out(out: str | None, inputs: Iterable[str | None], journal: str | None) -> None:
     """Refuse, before any shot is spent, an `--out` that cannot or must not be written."""
-    from plsos.results.runfile import check_writable
+    from plsos.runtime.files import check_writable
 
     if out is None:
         return
@@ -50,20 +50,15 @@ def solve_and_deliver(
         with redirect_stdout(sys.stderr), show_progress() as progress:
             from plsos.solver.pipeline import solve
 
-            result = solve(problem, progress=progress, notice=_note, **settings)
+            result = solve(problem, progress=progress, notice=note, **settings)
     except DeviceError as error:
         if error.result is not None:
             try:
                 _deliver(*present(error.result), as_json, out)
             except (InputError, OSError) as other:  # The device's reason matters more.
-                _note(str(other))
+                note(str(other))
         raise
     _deliver(*present(result), as_json, out)
-
-
-def _note(text: str) -> None:
-    with suppress(OSError):  # a closed log must not cost the result
-        print(f"note: {printable(text)}", file=sys.stderr, flush=True)
 
 
 def _resolved(path: str) -> str:

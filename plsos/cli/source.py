@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from plsos.errors import InputError
-from plsos.results.display import printable
+from plsos.runtime.messages import printable
 
 if TYPE_CHECKING:
     from plsos.problem.problem import Problem

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from plsos.cli.options import ExpressionCommand, Order, ShotCount
 from plsos.cli.source import problem_options, read_problem
-from plsos.cli.text import count, printable, table
+from plsos.cli.text import log, note, table
 from plsos.errors import DeviceError
+from plsos.runtime.messages import count, printable
 
 if TYPE_CHECKING:
     from plsos.study.rows import Row
@@ -84,7 +84,7 @@ def sweep(
     problem = read_problem(source, constraints, maximize)
     given = {name: value for name, value in options.items() if value is not None}
     with _show_progress() as progress:
-        study = sweeps.sweep(problem, **given, progress=progress, notice=_note)
+        study = sweeps.sweep(problem, **given, progress=progress, notice=note)
     click.echo(_report(study, accuracy))
     if study.interrupted:
         raise click.ClickException(
@@ -94,7 +94,7 @@ def sweep(
     if failed := [row for row in study.rows if row.status == FAILED]:
         if len(failed) == len(study.rows):
             raise DeviceError(f"every run failed; the first: {failed[0].message}")
-        _note(f"{count(len(failed), 'run')} failed; the first: {failed[0].message}")
+        note(f"{count(len(failed), 'run')} failed; the first: {failed[0].message}")
 
 
 def _report(study: Study, accuracy: float | None) -> str:
@@ -121,15 +121,6 @@ def _report(study: Study, accuracy: float | None) -> str:
     return "\n\n".join([*parts, table(files)])
 
 
-def _note(text: str) -> None:
-    _log(f"note: {text}")
-
-
-def _log(text: str) -> None:
-    with suppress(OSError):  # a closed log must not cost the sweep
-        print(printable(text), file=sys.stderr, flush=True)
-
-
 @contextmanager
 def _show_progress() -> Iterator[Callable[[int, int, Row], None]]:
     """A bar on a terminal, and a line for each run elsewhere."""
@@ -141,7 +132,7 @@ def _show_progress() -> Iterator[Callable[[int, int, Row], None]]:
 
     console = Console(stderr=True)
     if not console.is_interactive:
-        yield lambda done, planned, row: _log(f"{done}/{planned}  {last(row)}")
+        yield lambda done, planned, row: log(f"{done}/{planned}  {last(row)}")
         return
     columns = (bars.BarColumn(bar_width=16), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
     text = bars.TextColumn("{task.description}", markup=False)

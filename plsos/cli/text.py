@@ -1,12 +1,12 @@
-"""Text and numbers as the terminal shows them."""
+"""Text as the terminal shows it."""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
-from plsos.results.display import DIGITS, outward, printable
-
-__all__ = ["DIGITS", "count", "outward", "printable", "shorten", "table"]
+from plsos.runtime.messages import printable
 
 
 def shorten(text: str, width: int) -> str:
@@ -20,5 +20,11 @@ def table(rows: Sequence[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<{width}}  {value}".rstrip() for label, value in safe)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def log(text: str) -> None:
+    """Write a line to standard error."""
+    with suppress(OSError):  # a closed log must not cost the result
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+def note(text: str) -> None:
+    log(f"note: {text}")

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from plsos.cli.text import outward, printable, shorten, table
+from plsos.cli.text import shorten, table
 from plsos.errors import InputError
+from plsos.results.display import outward
+from plsos.runtime.messages import printable
 
 if TYPE_CHECKING:
     from plsos.certificate.readable import Proof

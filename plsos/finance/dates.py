@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 
 from plsos.errors import InputError
 from plsos.finance.sheet import Cell
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 _TIME = r"((?:,? |T)[0-9]{1,2}:[0-9]{2}.*)?"
 _NUMERIC = re.compile(rf"([0-9]{{1,4}})([-/.]) ?([0-9]{{1,2}})\2 ?([0-9]{{1,4}})\.?{_TIME}")

@@ -12,7 +12,7 @@ from plsos.finance.markowitz import Market
 from plsos.finance.orlib import MAX_ASSETS
 from plsos.problem.problem import Problem
 from plsos.problem.rational import exact
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 _ROUNDING = 1_000  # in epsilons of the largest entry: what a product such as BFBᵀ can leave
 

@@ -15,7 +15,7 @@ from plsos.problem.names import variable_name
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import exact
-from plsos.runtime.files import did_you_mean, quote
+from plsos.runtime.messages import did_you_mean, quote
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from plsos.errors import InputError
 from plsos.finance.markowitz import Market
 from plsos.problem.input_limits import MAX_TERMS
 from plsos.problem.rational import decimal
-from plsos.runtime.files import quote, read_text
+from plsos.runtime.files import read_text
+from plsos.runtime.messages import quote
 
 MAX_ASSETS = (math.isqrt(8 * MAX_TERMS + 1) - 1) // 2  # the variance has N(N + 1)/2 terms
 _MAX_LINE = 1_000  # characters; a line holds three numbers

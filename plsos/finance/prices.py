@@ -17,7 +17,7 @@ from plsos.finance.orlib import MAX_ASSETS
 from plsos.finance.sheet import Row, read_rows
 from plsos.finance.table import Table, find_table
 from plsos.problem.rational import exact
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 DIGITS = 12  # significant: far past any estimate's accuracy, and short enough for small proofs
 _LEAST_PRICE = 0.5  # a column whose every return is above 50% holds prices or gross returns

@@ -14,7 +14,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from plsos.errors import InputError
-from plsos.runtime.files import MAX_FILE_BYTES, quote, read_text
+from plsos.runtime.files import MAX_FILE_BYTES, read_text
+from plsos.runtime.messages import quote
 
 MAX_CELLS = 2_000_000  # ten years of daily prices for 700 assets are 1.8 million
 _SAMPLE_ROWS = 200  # enough to outnumber any title when the separator is chosen

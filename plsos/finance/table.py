@@ -10,7 +10,7 @@ from plsos.errors import InputError
 from plsos.finance.amounts import amount, is_gap
 from plsos.finance.dates import is_date
 from plsos.finance.sheet import Cell, Row
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 _TIME_HEADER = re.compile(
     r"|#|no\.?|nr\.?|id|row|obs|(.*[ _])?(dates?|datum|fecha|data|datetime|timestamp|time)"

@@ -11,7 +11,8 @@ from plsos.errors import InputError
 from plsos.formats.poema import problem_from_poema
 from plsos.problem.parser import parse_polynomial
 from plsos.problem.problem import Problem
-from plsos.runtime.files import MAX_TOML_BYTES, check_keys, parse_toml, quote, read_text
+from plsos.runtime.files import MAX_TOML_BYTES, check_keys, parse_toml, read_text
+from plsos.runtime.messages import quote
 
 FORMAT = 1
 _KEYS = ("minimize", "maximize", "variables", "subject_to", "format")

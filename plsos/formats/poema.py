@@ -16,8 +16,8 @@ from plsos.problem.names import variable_name
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import TOO_MANY_DIGITS, exact
-from plsos.runtime import strict_json
-from plsos.runtime.files import check_keys, quote
+from plsos.runtime.files import check_keys, parse_json
+from plsos.runtime.messages import quote
 
 _KEYS = ("type", "variables", "nvar", "objective", "constraints")
 _DESCRIPTIONS = ("name", "author", "doc", "version", "uuid", "url", "license", "comment")
@@ -57,7 +57,7 @@ def problem_from_poema(text: str, where: str) -> Problem:
 def _parse(text: str, where: str) -> dict[str, Any]:
     """Strict JSON, with every number exact."""
     try:
-        data = strict_json.loads(
+        data = parse_json(
             text,
             constant=lambda word: InputError(
                 f"{where}: it holds {word}, which is not a finite number or valid JSON"

@@ -21,7 +21,7 @@ from plsos.errors import InputError
 from plsos.paper.form import Accuracy, Program, Task
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import to_exact, to_float
+from plsos.problem.rational import to_exact, to_float
 from plsos.relaxation.basis import monomials
 from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.slater import slater_point

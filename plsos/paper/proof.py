@@ -11,7 +11,7 @@ from plsos.certificate.repair import Drafter
 from plsos.certificate.rounding import round_draft
 from plsos.certificate.verify import Certificate
 from plsos.paper.rescaling import Scaled
-from plsos.problem.rounding import to_exact, to_float
+from plsos.problem.rational import to_exact, to_float
 from plsos.relaxation.assembly import assemble
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import Relaxation

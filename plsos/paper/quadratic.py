@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from plsos.problem.polynomial import Polynomial
-from plsos.problem.rounding import to_float
+from plsos.problem.rational import to_float
 
 ROUNDING = 1e-12
 """Times a matrix's norm, a bound on the error of its computed eigenvalues: 4,500 roundings."""

@@ -15,7 +15,7 @@ from plsos.paper.quadratic import ellipsoid, is_convex_quadratic, root_above
 from plsos.paper.variable_bounds import limits
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import dyadic
+from plsos.problem.rational import dyadic
 from plsos.relaxation.multipliers import Multiplier, inequalities, pair_bounds
 from plsos.runtime.types import Floats
 

@@ -19,7 +19,7 @@ from plsos.paper.region import Region
 from plsos.paper.samples import exact_point, sample
 from plsos.paper.variable_bounds import norm
 from plsos.problem.polynomial import Polynomial
-from plsos.problem.rounding import round_up, to_exact, to_float
+from plsos.problem.rational import round_up, to_exact, to_float
 from plsos.relaxation.assembly import Block, assemble
 from plsos.relaxation.basis import monomials
 from plsos.relaxation.ideal import Ideal

@@ -11,7 +11,7 @@ from scipy import optimize
 
 from plsos.paper.region import Shape
 from plsos.problem.polynomial import Monomial, Polynomial
-from plsos.problem.rounding import to_exact, to_float
+from plsos.problem.rational import to_exact, to_float
 from plsos.runtime.types import Floats
 
 STRIDES = 3

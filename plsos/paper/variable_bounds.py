@@ -11,7 +11,7 @@ from scipy import optimize
 
 from plsos.paper.quadratic import ellipsoid
 from plsos.problem.polynomial import Polynomial
-from plsos.problem.rounding import dyadic, to_float
+from plsos.problem.rational import dyadic, to_float
 
 DENOMINATOR = 10**9
 """A multiplier is read as the nearest fraction this simple, which is usually its exact value."""

@@ -17,7 +17,7 @@ from plsos.problem.parser import Parser
 from plsos.problem.polynomial import CHAINED, Constraint, Polynomial
 from plsos.problem.rational import NUMBER_TYPES, exact
 from plsos.problem.tokens import TOO_LONG
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 _LARGEST = fmpq(10) ** MAX_EXPONENT
 _SMALLEST = 1 / _LARGEST

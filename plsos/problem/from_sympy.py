@@ -12,7 +12,7 @@ from plsos.problem.input_limits import MAX_NESTING
 from plsos.problem.names import variable_name
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.rational import exact
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 _ASSUMPTIONS = ("integer", "nonnegative", "nonpositive")
 

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection
 
 from plsos.errors import InputError
-from plsos.runtime.files import did_you_mean, quote
+from plsos.runtime.messages import did_you_mean, quote
 
 MAX_NAME = 200  # characters; room for a fund's full name
 

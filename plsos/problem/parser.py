@@ -21,7 +21,7 @@ from plsos.problem.input_limits import MAX_BITS, MAX_DEGREE, MAX_NESTING
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.rational import TOO_MANY_DIGITS, decimal
 from plsos.problem.tokens import END, MINUS_SIGNS, SUPERSCRIPTS, Tokens
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 _Factor = fmpq | Monomial | Terms
 _ONE = fmpq(1)

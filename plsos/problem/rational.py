@@ -1,16 +1,18 @@
-"""Numbers of every kind as exact rationals, and rationals as text."""
+"""Numbers of every kind as exact rationals, and rationals as text and as floats."""
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
+import sys
 from decimal import Decimal
 
 from flint import fmpq, fmpz
 
 from plsos.errors import InputError
 from plsos.problem.input_limits import MAX_BITS
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 TOO_MANY_DIGITS = f"a number needs more than the limit of {MAX_BITS:,} bits; rescale or round it"
 NUMBER_TYPES = (fmpq, int, float, fmpz, Decimal, numbers.Real)
@@ -72,3 +74,36 @@ def format_number(value: fmpq) -> str:
     if point <= 0:
         return "0." + "0" * -point + digits
     return f"{digits[:point].ljust(point, '0')}.{digits[point:]}".rstrip(".")
+
+
+def to_exact(number: float) -> fmpq:
+    """A float as it is read in binary."""
+    return fmpq(*float(number).as_integer_ratio())
+
+
+def to_float(number: fmpq) -> float:
+    """The nearest finite float."""
+    try:
+        return int(number.p) / int(number.q)
+    except OverflowError:
+        return sys.float_info.max if number > 0 else -sys.float_info.max
+
+
+def dyadic(number: float, bits: int = 4) -> fmpq:
+    """A nearby rational with few significant bits, which keeps a proof's numbers short."""
+    mantissa, exponent = math.frexp(number)
+    return round(mantissa * 2**bits) * fmpq(2) ** (exponent - bits)
+
+
+def round_up(number: fmpq) -> float:
+    """The least float that is not below `number`."""
+    nearest = to_float(number)
+    return nearest if to_exact(nearest) >= number else math.nextafter(nearest, math.inf)
+
+
+def safely_below(number: fmpq) -> float:
+    """The largest float that is not above `number`, whether read in binary or as it prints."""
+    below = -round_up(-number) + 0.0
+    while math.isfinite(below) and fmpq(*Decimal(repr(below)).as_integer_ratio()) > number:
+        below = math.nextafter(below, -math.inf)
+    return below

@@ -16,7 +16,7 @@ from plsos.problem.input_limits import MAX_TERMS
 from plsos.problem.names import is_plain, split_names, variable_name
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import exact
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 
 
 class PolynomialArray(np.ndarray):

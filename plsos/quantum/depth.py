@@ -6,11 +6,10 @@ import math
 from functools import lru_cache
 
 from plsos.mmw.budget import norm_ceiling
-from plsos.quantum.encodings.dense import Cosh
 from plsos.quantum.encodings.hankel import ALPHA_STEPS
 from plsos.quantum.oracle import MAX_DEGREE
 from plsos.quantum.phases import FINEST_TOLERANCE, Filter, round_alpha, tolerance_for
-from plsos.quantum.qsvt_polynomials import Plateau
+from plsos.quantum.qsvt_polynomials import Cosh, Plateau
 
 
 @lru_cache(maxsize=64)

@@ -1,8 +1,4 @@
-"""The QSVT polynomial for an encoding whose α is far above the norm of H.
-
-The energy E = 0 then lies inside [−1, 1], and exp(−E/2) passes 1 just beyond it. So the
-polynomial levels off there, and is scaled down to make room for the bend.
-"""
+"""The even polynomials that QSVT applies to a block encoding, to give exp(−H/2)."""
 
 from __future__ import annotations
 
@@ -32,8 +28,39 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 @dataclass(frozen=True)
+class Cosh:
+    """P(x) = cosh(αx/2)/cosh(α/2), cut to a polynomial of degree about √(α·ln(1/tolerance)).
+
+    At x = 1 − E/α with 0 ≤ E ≤ α, P² is within 3·exp(−α) of exp(−E). That and the cut are each
+    allowed half of `tolerance`.
+    """
+
+    alpha: float
+    tolerance: float
+
+    def coefficients(self) -> Floats:
+        # cosh(zx) = I₀(z) + 2·Σ I₂ₖ(z)·T₂ₖ(x). The terms fall as exp(−k²/α), so those past `last`
+        # are below rounding error.
+        last = int(7 * math.sqrt(self.alpha)) + 32
+        terms = 4 * special.ive(np.arange(0, last, 2), self.alpha / 2) / (1 + math.exp(-self.alpha))
+        terms[0] /= 2
+        tails = np.cumsum(terms[::-1])[::-1]
+        kept = np.count_nonzero(tails > self.tolerance / 4)
+        series = np.zeros(2 * kept - 1)
+        series[::2] = terms[:kept]
+        return series
+
+    def within(self, degree: int) -> bool:
+        # The degree is above √α, which settles an enormous α without its series.
+        return self.alpha <= degree**2 and len(self.coefficients()) - 1 <= degree
+
+
+@dataclass(frozen=True)
 class Plateau:
     """P(x) ≈ height·exp(−E/2) at |x| = E/α + OFFSET for E ≥ 0, and between `height` and 1 below.
+
+    It suits an α far above the norm of H. The energy E = 0 then lies inside [−1, 1], and exp(−E/2)
+    passes 1 just beyond it. So the curve levels off there, and is scaled down to stay under 1.
 
     It is min(exp(−E/2), exp(a/2)), smoothed by a Kaiser window on [−a, a]. Smoothing only scales
     an exponential, so the curve is exact for E ≥ 0 until its series is cut. α is at least

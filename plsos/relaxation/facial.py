@@ -15,7 +15,7 @@ from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
 
 from plsos.problem.polynomial import Monomial, Polynomial
-from plsos.problem.rounding import dyadic
+from plsos.problem.rational import dyadic
 from plsos.relaxation.assembly import Block
 from plsos.relaxation.echelon import Echelon, Terms
 from plsos.relaxation.ideal import Ideal

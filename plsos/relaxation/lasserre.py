@@ -11,7 +11,7 @@ from flint import fmpq
 
 from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import dyadic
+from plsos.problem.rational import dyadic
 from plsos.relaxation.assembly import Block, assemble
 from plsos.relaxation.facial import NoCertificate, drop_fixed_kernels, drop_zero_diagonals
 from plsos.relaxation.ideal import Ideal

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import dyadic
+from plsos.problem.rational import dyadic
 
 Factor = tuple[tuple[int, fmpq], ...]
 

@@ -120,3 +120,10 @@ class Basis:
 def flatten(stacks: list[Floats]) -> Floats:
     """The inverse of `Pencil.stacks` and of `Pencil.blocks`."""
     return np.concatenate([stack.ravel() for stack in stacks])
+
+
+def gershgorin(stack: Floats) -> tuple[Floats, Floats]:
+    """Gershgorin's bounds below and above the eigenvalues of a matrix, or of each in a stack."""
+    centres = np.diagonal(stack, axis1=-2, axis2=-1)
+    radii = np.abs(stack).sum(axis=-1) - np.abs(centres)
+    return np.min(centres - radii, axis=-1), np.max(centres + radii, axis=-1)

@@ -12,7 +12,7 @@ from flint import fmpq
 from plsos.errors import InputError
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import dyadic, to_exact
+from plsos.problem.rational import dyadic, to_exact
 from plsos.relaxation.block_structure import sign_classes
 from plsos.relaxation.size import highest_degree
 from plsos.runtime.types import Floats

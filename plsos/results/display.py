@@ -1,4 +1,4 @@
-"""A result as Python shows it: text for `print`, and a table for a notebook."""
+"""The rows of a result's report, and the report as text for `print` and as a notebook's table."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import math
 import textwrap
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING
+
+from plsos.runtime.messages import count, printable
 
 if TYPE_CHECKING:
     from plsos.results.result import Result
@@ -18,11 +20,7 @@ MAX_POINTS = 4
 MAX_COORDINATES = 12
 
 Rows = list[tuple[str, str]]
-
-
-def printable(text: str) -> str:
-    """`text` with control and direction characters spelled out, so that nothing obeys them."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+Entries = list[tuple[str, list[str]]]
 
 
 def outward(value: float | None, *, up: bool, digits: int = DIGITS) -> str:
@@ -41,10 +39,14 @@ def point_name(status: str, maximize: bool) -> str:
     return "maximizer" if maximize else "minimizer"
 
 
+def headline(result: Result) -> str:
+    return _fill(f"{result.status}: {_message(result)}", "", 0)
+
+
 def as_text(result: Result) -> str:
     rows = _rows(result)
     indent = 2 + max(len(label) for label, _ in rows)
-    lines = [_fill(f"{result.status}: {_message(result)}", "", 0), ""]
+    lines = [headline(result), ""]
     return "\n".join(lines + [_fill(value, label, indent) for label, value in rows])
 
 
@@ -56,8 +58,8 @@ def as_html(result: Result) -> str:
         f"<tr><th {left}>{label}</th><td {left}>{html.escape(value)}</td></tr>"
         for label, value in _rows(result)
     )
-    headline = f"<b>{html.escape(result.status)}</b>: {html.escape(_message(result))}"
-    return f"{opening}<p>{headline}</p><table>{rows}</table></div>"
+    title = f"<b>{html.escape(result.status)}</b>: {html.escape(_message(result))}"
+    return f"{opening}<p>{title}</p><table>{rows}</table></div>"
 
 
 def _fill(text: str, label: str, indent: int) -> str:
@@ -76,7 +78,10 @@ def _message(result: Result) -> str:
 
 
 def _rows(result: Result) -> Rows:
-    rows = [*_bracket(result), *_guarantee(result), *_points(result), *_usage(result)]
+    bracket = [(k, f"{v} ({note})" if note else v) for k, v, note in bracket_entries(result)]
+    points = point_entries(result, ".minimizers")
+    rows = [*bracket, *guarantee_rows(result)]
+    rows += [(label, ", ".join(parts)) for label, parts in (*points, *usage_entries(result))]
     return [(label, printable(value)) for label, value in rows]
 
 
@@ -98,12 +103,8 @@ def bracket_entries(result: Result) -> list[tuple[str, str, str]]:
     return entries
 
 
-def _bracket(result: Result) -> Rows:
-    entries = bracket_entries(result)
-    return [(label, f"{value} ({note})" if note else value) for label, value, note in entries]
-
-
-def _guarantee(result: Result) -> Rows:
+def guarantee_rows(result: Result) -> Rows:
+    """The interval, and in full each assumption that the user must judge."""
     guarantee = result.guarantee
     if guarantee is None:
         return []
@@ -114,30 +115,28 @@ def _guarantee(result: Result) -> Rows:
     return [("guarantee", f"{ends} for the relaxation, by {guarantee.theorem}"), *assumed]
 
 
-def _points(result: Result) -> Rows:
-    rows = []
-    for point in result.minimizers[:MAX_POINTS]:
+def point_entries(result: Result, rest: str) -> Entries:
+    """The first few points. The others are said to be in `rest`."""
+    entries = []
+    for point in filter(None, result.minimizers[:MAX_POINTS]):
         parts = [f"{n} = {x + 0.0:.6g}" for n, x in zip(result.variables, point, strict=True)]
         if len(parts) > MAX_COORDINATES:
-            parts[MAX_COORDINATES:] = [f"and {len(parts) - MAX_COORDINATES:,} more"]
-        if parts:
-            rows.append((point_name(result.status, result.problem.maximize), ", ".join(parts)))
-    if len(result.minimizers) > MAX_POINTS:
-        rows.append(("", f"and {len(result.minimizers) - MAX_POINTS:,} more in .minimizers"))
-    return rows
+            parts[MAX_COORDINATES:] = [f"and {len(parts) - MAX_COORDINATES:,} more in {rest}"]
+        entries.append((point_name(result.status, result.problem.maximize), parts))
+    if (more := len(result.minimizers) - MAX_POINTS) > 0:
+        entries.append(("", [f"and {count(more, 'more point')} in {rest}"]))
+    return entries
 
 
-def _usage(result: Result) -> Rows:
+def usage_entries(result: Result) -> Entries:
     usage = result.usage
-    run = f"order {result.order}, {result.method} on {result.device}, seed {result.seed}"
-    counts = {"Gibbs state": usage.gibbs_states, "circuit": usage.circuits}
-    if usage.shots:
-        counts["shot"] = usage.shots
+    run = [f"order {result.order}", f"{result.method} on {result.device}", f"seed {result.seed}"]
+    spent = [count(usage.gibbs_states, "Gibbs state"), count(usage.circuits, "circuit")]
     if usage.circuits:
-        counts["qubit"] = usage.qubits
-    spent = [f"{number:,} {noun}{'' if number == 1 else 's'}" for noun, number in counts.items()]
-    if usage.circuits and not usage.shots:
-        spent.append("exact probabilities")
+        spent.append(count(usage.shots, "shot") if usage.shots else "exact probabilities")
+        spent += [count(usage.qubits, "qubit"), f"QSVT degree {usage.max_degree}"]
+    if usage.acceptance is not None:
+        spent.append(f"{100 * usage.acceptance:.3g}% accepted")
     if usage.cost_usd is not None:
         spent.append(f"${usage.cost_usd:,.2f}")
-    return [("run", f"{run}, {usage.seconds:.1f} s"), ("usage", ", ".join(spent))]
+    return [("run", [*run, f"{usage.seconds:.1f} s"]), ("usage", spent)]

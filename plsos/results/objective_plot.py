@@ -14,10 +14,11 @@ from matplotlib.colors import BoundaryNorm
 from numpy.polynomial import polynomial as series
 
 from plsos.problem.polynomial import Polynomial
-from plsos.problem.rounding import to_float
-from plsos.results.display import point_name, printable
+from plsos.problem.rational import to_float
+from plsos.results.display import point_name
 from plsos.results.plot_data import Record
 from plsos.results.result import Status
+from plsos.runtime.messages import printable
 from plsos.runtime.types import Floats
 from plsos.search.box import bounding_box
 

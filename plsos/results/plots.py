@@ -17,7 +17,7 @@ from plsos.results.display import outward
 from plsos.results.objective_plot import AS_TEXT, HUGE, draw_landscape, drawable, plain
 from plsos.results.plot_data import Record, read_record
 from plsos.results.result import Result, Status
-from plsos.results.runfile import check_writable, write_atomically
+from plsos.runtime.files import check_writable, write_atomically
 from plsos.runtime.types import Floats
 
 FORMATS = ("png", "svg", "pdf")

@@ -5,12 +5,9 @@ from __future__ import annotations
 import json
 import math
 import os
-import secrets
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import Any
 
 from flint import fmpq
@@ -23,8 +20,8 @@ from plsos.errors import InputError
 from plsos.formats.load import problem_from_dict, problem_to_dict
 from plsos.problem.problem import Problem
 from plsos.results.result import FORMAT, Result, Status
-from plsos.runtime import strict_json
-from plsos.runtime.files import quote, read_text
+from plsos.runtime.files import parse_json, read_text, write_atomically
+from plsos.runtime.messages import quote
 
 MAX_BYTES = 256 * 2**20  # holds a full Gram factor of 4,000 rows
 MAX_VALUES = 2_500_000  # each takes up to 150 bytes once read; 40 variables at order 2 need half
@@ -53,11 +50,6 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     }
     lines = [f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in data.items()]
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def check_writable(path: str | os.PathLike[str]) -> None:
-    """Raise the `InputError` that `save` would, and change nothing."""
-    write_atomically(path, None)
 
 
 def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> Claim:
@@ -138,7 +130,7 @@ def _stated_claim(data: Mapping[str, Any], problem: Problem, certificate: Certif
 def _parse(text: str, path: object) -> dict[str, Any]:
     """Strict JSON, with every number as an exact Decimal."""
     try:
-        data = strict_json.loads(
+        data = parse_json(
             text,
             constant=lambda word: NotProved(f"it holds {word}, which strict JSON does not allow"),
             repeated=lambda key: NotProved(
@@ -160,37 +152,3 @@ def _parse(text: str, path: object) -> dict[str, Any]:
             f"{FORMAT}; use the version of plsos that wrote it"
         )
     return data
-
-
-def write_atomically(path: str | os.PathLike[str], content: str | bytes | None) -> None:
-    """Put `content` at `path`; with None, do all but the last step."""
-    content = content.encode() if isinstance(content, str) else content
-    try:
-        target = Path(os.path.expanduser(path))
-        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
-            raise InputError(f"{quote(os.fspath(path), 200)} names a folder; give a file name")
-        if target.exists() and not os.access(target, os.W_OK):
-            raise InputError(f"{path}: cannot be written: the file is read-only")
-        if not target.exists() or target.is_file():
-            _replace(target.resolve(), content)
-        elif content is not None:  # a pipe or a device must be written to, and never replaced
-            target.write_bytes(content)
-    except FileNotFoundError:
-        raise InputError(f"{path}: cannot be written: no such folder; make it first") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-
-
-def _replace(target: Path, content: bytes | None) -> None:
-    draft = target.with_name(f".plsos-{secrets.token_hex(8)}.tmp")
-    try:
-        with open(draft, "xb") as file:
-            file.write(content or b"")
-            file.flush()
-            os.fsync(file.fileno())
-        if content is not None:
-            if target.exists():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)

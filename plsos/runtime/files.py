@@ -1,16 +1,22 @@
-"""Users' files as text and as TOML: the one place where they are opened and decoded."""
+"""Users' files: the one place where they are decoded, read as TOML or JSON, and written."""
 
 from __future__ import annotations
 
 import codecs
-import difflib
+import json
 import os
 import re
+import secrets
+import shutil
 import tomllib
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping
+from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 from plsos.errors import InputError
+from plsos.runtime.messages import did_you_mean, quote
 
 MAX_FILE_BYTES = 64 * 2**20  # decoded at 4 bytes a character, this stays under 500 MB
 MAX_TOML_BYTES = 8 * 2**20  # 100,000 terms take about 4 MB; tomllib reads this in about a second
@@ -68,6 +74,36 @@ def parse_toml(text: str, path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: a number in it has too many digits") from None
 
 
+def parse_json(
+    text: str,
+    *,
+    constant: Callable[[str], Exception],
+    repeated: Callable[[str], Exception],
+    integer: Callable[[str], Any] = int,
+) -> Any:
+    """JSON with exact decimals, and without what Python's reader lets pass: NaN and repeated keys.
+
+    `constant` makes the error for a word such as NaN, and `repeated` that for a quoted key.
+    """
+
+    def no_constant(word: str) -> None:
+        raise constant(word)
+
+    def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table = dict(pairs)
+        if len(table) < len(pairs):
+            raise repeated(quote(Counter(key for key, _ in pairs).most_common(1)[0][0]))
+        return table
+
+    return json.loads(
+        text,
+        parse_float=Decimal,
+        parse_int=integer,
+        parse_constant=no_constant,
+        object_pairs_hook=no_repeats,
+    )
+
+
 def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> dict[str, Any]:
     """`table` with its keys spelled as in `known`, which is in lower case with underscores.
 
@@ -83,18 +119,6 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> 
             raise InputError(f"{where}: the key {key!r} is given twice; keep one")
         checked[key] = value
     return checked
-
-
-def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """The end of a message, `; did you mean 'name'?`, or "" if no known name is close."""
-    spellings = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word[:100].lower(), spellings, n=1)
-    return f"; did you mean {quote(spellings[close[0]])}?" if close else ""
-
-
-def quote(text: str, width: int = 60) -> str:
-    """A user's text for a message: quoted, cut short, and with control characters escaped."""
-    return repr(text if len(text) <= width else text[: width - 1] + "…")
 
 
 def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
@@ -138,3 +162,42 @@ def _toml_advice(text: str, error: tomllib.TOMLDecodeError) -> str:
     elif re.match(r"""[\w -]+(:|=\s*[^\s"'\[])""", line):
         advice = '; write key = "text", with the text in quotes'
     return f": {quote(line)}{advice}"
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise the `InputError` that `write_atomically` would, and change nothing."""
+    write_atomically(path, None)
+
+
+def write_atomically(path: str | os.PathLike[str], content: str | bytes | None) -> None:
+    """Put `content` at `path`; with None, do all but the last step."""
+    content = content.encode() if isinstance(content, str) else content
+    try:
+        target = Path(os.path.expanduser(path))
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+            raise InputError(f"{quote(os.fspath(path), 200)} names a folder; give a file name")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path}: cannot be written: the file is read-only")
+        if not target.exists() or target.is_file():
+            _replace(target.resolve(), content)
+        elif content is not None:  # a pipe or a device must be written to, and never replaced
+            target.write_bytes(content)
+    except FileNotFoundError:
+        raise InputError(f"{path}: cannot be written: no such folder; make it first") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _replace(target: Path, content: bytes | None) -> None:
+    draft = target.with_name(f".plsos-{secrets.token_hex(8)}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            file.write(content or b"")
+            file.flush()
+            os.fsync(file.fileno())
+        if content is not None:
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from plsos.problem.rounding import safely_below
+from plsos.problem.rational import safely_below
 from plsos.relaxation.pencil import flatten
 from plsos.relaxation.slater import lowest_eigenvalue
 from plsos.runtime.settings import Settings

@@ -12,7 +12,7 @@ from collections import defaultdict
 import numpy as np
 from flint import fmpq, fmpz_mat
 
-from plsos.problem.rounding import to_exact, to_float
+from plsos.problem.rational import to_exact, to_float
 from plsos.runtime.types import Floats
 from plsos.sdp.data import Sdp
 

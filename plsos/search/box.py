@@ -13,7 +13,7 @@ import numpy as np
 
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import to_float
+from plsos.problem.rational import to_float
 from plsos.runtime.types import Floats
 from plsos.search.numeric import FloatPolynomials
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from plsos.problem.rounding import to_float
+from plsos.problem.rational import to_float
 from plsos.runtime.types import Floats
 from plsos.search.numeric import EPSILON
 from plsos.search.scaled_problem import Landscape

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import round_up, to_float
+from plsos.problem.rational import round_up, to_float
 from plsos.runtime.types import Floats
 from plsos.search.box import bounding_box
 from plsos.search.descent import descend

@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 
 from plsos.problem.polynomial import Polynomial
-from plsos.problem.rounding import to_float
+from plsos.problem.rational import to_float
 from plsos.runtime.types import Floats, Ints
 
 EPSILON = sys.float_info.epsilon

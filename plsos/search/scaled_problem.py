@@ -14,7 +14,7 @@ from scipy.sparse.linalg import lsqr
 
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import round_up, to_exact
+from plsos.problem.rational import round_up, to_exact
 from plsos.runtime.types import Floats, Ints
 from plsos.search.numeric import FloatPolynomials
 

@@ -17,7 +17,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import to_exact
+from plsos.problem.rational import to_exact
 from plsos.runtime.types import Floats
 from plsos.search.curve import Laurent, along, describe, is_escape
 from plsos.search.elimination import Reduced, eliminate

@@ -12,7 +12,7 @@ import numpy as np
 from plsos.certificate.verify import Certificate, verify
 from plsos.mmw.oracle import Tally
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import safely_below
+from plsos.problem.rational import safely_below
 from plsos.relaxation.lasserre import Relaxation
 from plsos.results.result import Progress
 from plsos.runtime.deadline import interrupt_after

@@ -19,7 +19,7 @@ from plsos.mmw.anneal.step import Proposal
 from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.scaling import Frame
 from plsos.runtime.types import Floats
-from plsos.search.suggest import suggested_points
+from plsos.search.atoms import suggested_points
 from plsos.solver.bracket import Bracket
 
 SMALL = 10_000

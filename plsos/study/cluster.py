@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from plsos.errors import DeviceError, InputError
-from plsos.runtime.files import quote
+from plsos.runtime.messages import quote
 from plsos.study.grid import Run
 from plsos.study.rows import Row, execute, failure
 

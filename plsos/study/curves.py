@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from plsos.errors import InputError
+from plsos.runtime.messages import printable
 from plsos.runtime.settings import MOST_SHOTS, non_negative
 from plsos.runtime.types import Floats
-from plsos.study.rows import Row, one_line
+from plsos.study.rows import Row
 
 RESAMPLES = 2000
 """Leaves 50 beyond each end of a 95% interval."""
@@ -120,7 +121,7 @@ def curves_of(rows: Sequence[Row], floor: float | None) -> tuple[Curve, ...]:
         errors = tuple(tuple(levels[budget]) for budget in shots)
         medians = tuple(float(np.median(level)) for level in errors)
         fit = _fit(shots, errors, np.array(medians), max(CLEARANCE * (floor or 0), 0))
-        curves.append(Curve(one_line(", ".join(words)), shots, errors, medians, fit, floor))
+        curves.append(Curve(printable(", ".join(words)), shots, errors, medians, fit, floor))
     return tuple(curves)
 
 

@@ -14,15 +14,14 @@ from typing import Any
 from plsos.backends import ENCODINGS
 from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.backends.accounting.journal import canonical
-from plsos.backends.lookup import is_metered, profile_of
+from plsos.backends.lookup import check_profile, is_metered, profile_of
 from plsos.backends.profile import CLASSICAL, Profile
-from plsos.backends.support import check_profile
 from plsos.errors import InputError
 from plsos.formats.load import problem_to_dict
 from plsos.paper.forms import ANNEAL_FORMS, check_options
 from plsos.problem.problem import Problem
 from plsos.relaxation.size import check_order, lowest_order
-from plsos.runtime.files import did_you_mean, quote
+from plsos.runtime.messages import did_you_mean, quote
 from plsos.runtime.settings import MOST_SHOTS, non_negative, whole
 
 MOST_RUNS = 10_000

@@ -15,6 +15,7 @@ from plsos.backends.profile import CLASSICAL
 from plsos.errors import DeviceError, InputError
 from plsos.formats.load import problem_from_dict
 from plsos.results.result import Result
+from plsos.runtime.messages import printable
 from plsos.solver.pipeline import solve
 from plsos.study.grid import Run
 
@@ -115,11 +116,6 @@ def to_csv(rows: Iterable[Row]) -> str:
     return text.getvalue()
 
 
-def one_line(text: str) -> str:
-    """`text` with its control characters spelled out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
 def _inert(text: str) -> str:
     """An apostrophe goes before whatever a spreadsheet could take for a formula."""
-    return _FORMULA.sub(lambda start: start[0] + "'", one_line(text))
+    return _FORMULA.sub(lambda start: start[0] + "'", printable(text))

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from plsos.backends.accounting.price import amount
 from plsos.errors import InputError
 from plsos.formats.load import load_problem
-from plsos.results.runfile import check_writable, write_atomically
+from plsos.runtime.files import check_writable, write_atomically
 from plsos.runtime.settings import whole
 from plsos.study.cluster import connect, run_on_cluster
 from plsos.study.curves import Curve, curves_of

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from plsos.backends import support
+from plsos.backends import lookup
 from plsos.cli.app import run
 
 LOCAL = {"lightning", "default", "noisy", "braket-local", "braket-local-dm", "classical"}
@@ -16,7 +16,7 @@ KEYS = ("IONQ_API_KEY", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY")
 
 @pytest.fixture(autouse=True)
 def installed_without_keys(monkeypatch, tmp_path):
-    monkeypatch.setattr(support, "PLUGINS", dict.fromkeys(support.PLUGINS, "numpy"))
+    monkeypatch.setattr(lookup, "PLUGINS", dict.fromkeys(lookup.PLUGINS, "numpy"))
     for name in (*KEYS, "PENNYLANE_IONQ_API_KEY", "AWS_PROFILE"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(tmp_path / "absent"))
@@ -48,7 +48,7 @@ def test_keys_make_a_device_ready_and_are_not_shown(capsys, monkeypatch):
 
 
 def test_a_missing_extra_gets_its_install_command(capsys, monkeypatch):
-    monkeypatch.setitem(support.PLUGINS, "braket", "not-installed-here")
+    monkeypatch.setitem(lookup.PLUGINS, "braket", "not-installed-here")
     assert 'pip install ".[braket]"' in listed(capsys)["braket-local"]["to_do"][0]
     assert run(["solve", "x^2", "--device", "braket-local"]) == 2
     assert 'pip install ".[braket]"' in capsys.readouterr().err

@@ -2,7 +2,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from plsos.cli.text import outward, printable
+from plsos.results.display import outward
+from plsos.runtime.messages import printable
 
 
 def test_a_shortened_bound_is_never_tighter():

@@ -3,9 +3,10 @@ import pennylane as qml
 import pytest
 from scipy.linalg import expm
 
-from plsos.quantum.encodings.dense import Cosh, Dense
+from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.gibbs import GibbsCircuit, PrepareGibbs, setting_qnode, state_qnode
 from plsos.quantum.phases import PEAK, phase_factors, round_alpha
+from plsos.quantum.qsvt_polynomials import Cosh
 from tests.quantum.hamiltonians import hamiltonian_of, random_block
 
 

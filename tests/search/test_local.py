@@ -9,7 +9,7 @@ from scipy import sparse
 from plsos.formats.load import load_problem
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import to_exact
+from plsos.problem.rational import to_exact
 from plsos.search.local import LocalSearch
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,7 +5,7 @@ import pytest
 from flint import fmpq
 
 from plsos.problem.problem import Problem
-from plsos.problem.rounding import round_up
+from plsos.problem.rational import round_up
 from plsos.search.numeric import FloatPolynomials
 
 

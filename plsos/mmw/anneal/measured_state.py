@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plsos.mmw.oracle import Hamiltonian, Oracle, Spectrum
-from plsos.relaxation.pencil import Basis, Pencil, flatten
+from plsos.relaxation.pencil import Basis, Pencil, flatten, gershgorin
 from plsos.runtime.types import Floats, Ints
 
 SATURATED = 0.93
@@ -57,7 +57,7 @@ def read(
     """Measure G. `ceilings` guesses an upper bound on the logarithm of each block's norm."""
     unshifted = Hamiltonian(pencil, weights, np.zeros(len(pencil.sizes)), basis)
     stacks = pencil.stacks(unshifted.flat())
-    certain = np.concatenate([_gershgorin(stack) for stack in stacks])
+    certain = np.concatenate([-gershgorin(stack)[0] for stack in stacks])
     if not np.isfinite(certain).all():
         raise FloatingPointError("the Hamiltonian has overflowed")
     shifts = certain if ceilings is None else np.minimum(ceilings, certain)
@@ -126,9 +126,3 @@ def ceilings_at(pencil: Pencil, reading: Reading, weights: Floats, room: float) 
         tops.append(-np.linalg.eigvalsh(predicted)[:, 0])
     ceilings = np.concatenate(tops) + np.log(room) * (1 + reading.saturated)
     return np.maximum(ceilings, ceilings.max() + LOWEST_CEILING)
-
-
-def _gershgorin(stack: Floats) -> Floats:
-    """For each block, a number that is at least minus its lowest eigenvalue."""
-    diagonal = np.diagonal(stack, axis1=1, axis2=2)
-    return np.max(np.abs(stack).sum(axis=2) - np.abs(diagonal) - diagonal, axis=1)

@@ -25,7 +25,7 @@ from plsos.mmw.budget import (
     share_round,
 )
 from plsos.mmw.oracle import Oracle, announce
-from plsos.relaxation.pencil import Basis, Pencil
+from plsos.relaxation.pencil import Basis, Pencil, gershgorin
 from plsos.runtime.types import Floats, Ints
 
 # The constants below come from one-at-a-time scans of the median error, over 20 pairs of a problem
@@ -148,10 +148,8 @@ def _top_energy(pencil: Pencil, basis: Basis | None, weights: Floats) -> float:
     stacks, top = pencil.stacks(pencil.combine(weights)), 0.0
     for stack in stacks if basis is None else basis.dual(stacks):
         if stack.shape[1] > 1:
-            centres = np.diagonal(stack, axis1=1, axis2=2)
-            radii = np.abs(stack).sum(axis=2) - np.abs(centres)
-            shifts = np.maximum((radii - centres).max(axis=1), 0)
-            top = max(top, float(((centres + radii).max(axis=1) + shifts).max()))
+            lowest, highest = gershgorin(stack)
+            top = max(top, float(np.max(highest - np.minimum(lowest, 0))))
     return top
 
 

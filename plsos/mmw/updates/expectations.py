@@ -12,7 +12,7 @@ from plsos.mmw.anneal.measured_state import OutOfReach
 from plsos.mmw.budget import count_settings
 from plsos.mmw.oracle import Hamiltonian, Oracle
 from plsos.mmw.updates.confidence import Confidence
-from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.pencil import Pencil, gershgorin
 from plsos.runtime.types import Floats
 
 ROUNDING = 1e-12
@@ -100,7 +100,8 @@ class Gauge:
     def looks(self, weights: Floats, shifts: Floats) -> Iterator[Look]:
         """Ever sharper looks at one Gibbs state; with exact probabilities, just one."""
         if self.left is not None:
-            shifts = np.minimum(shifts, self._row_sum_shifts(weights))
+            stacks = self.pencil.stacks(self.pencil.combine(weights))
+            shifts = np.minimum(shifts, np.concatenate([-gershgorin(s)[0] for s in stacks]))
         hamiltonian = Hamiltonian(self.pencil, weights, shifts)
         if not self.oracle.reaches(hamiltonian):
             raise OutOfReach
@@ -145,10 +146,3 @@ class Gauge:
 
     def _traces(self, flat: Floats) -> Floats:
         return np.add.reduceat(flat[self._diagonal], self._starts)
-
-    def _row_sum_shifts(self, weights: Floats) -> Floats:
-        """Gershgorin's bound on minus each block's lowest energy."""
-        flat = self.pencil.combine(weights)
-        rows = np.bincount(self.pencil.positions[0], np.abs(flat))
-        diagonal = flat[self._diagonal]
-        return np.maximum.reduceat(rows - np.abs(diagonal) - diagonal, self._starts)

@@ -14,41 +14,14 @@ from functools import cached_property
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from scipy.special import ive
 
 from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.encodings import Labels, system_qubits
 from plsos.quantum.orthogonal import multiplexed_ry, orthogonal_gates
 from plsos.quantum.phases import round_alpha
+from plsos.quantum.qsvt_polynomials import Cosh
+from plsos.relaxation.pencil import gershgorin
 from plsos.runtime.types import Floats
-
-
-@dataclass(frozen=True)
-class Cosh:
-    """P(x) = cosh(αx/2)/cosh(α/2), cut to a polynomial of degree about √(α·ln(1/tolerance)).
-
-    At x = 1 − E/α with 0 ≤ E ≤ α, P² is within 3·exp(−α) of exp(−E). That and the cut are each
-    allowed half of `tolerance`.
-    """
-
-    alpha: float
-    tolerance: float
-
-    def coefficients(self) -> Floats:
-        # cosh(zx) = I₀(z) + 2·Σ I₂ₖ(z)·T₂ₖ(x). The terms fall as exp(−k²/α), so those past `last`
-        # are below rounding error.
-        last = int(7 * math.sqrt(self.alpha)) + 32
-        terms = 4 * ive(np.arange(0, last, 2), self.alpha / 2) / (1 + math.exp(-self.alpha))
-        terms[0] /= 2
-        tails = np.cumsum(terms[::-1])[::-1]
-        kept = np.count_nonzero(tails > self.tolerance / 4)
-        series = np.zeros(2 * kept - 1)
-        series[::2] = terms[:kept]
-        return series
-
-    def within(self, degree: int) -> bool:
-        # The degree is above √α, which settles an enormous α without its series.
-        return self.alpha <= degree**2 and len(self.coefficients()) - 1 <= degree
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,9 +118,7 @@ class Dense:
             size = pencil.sizes[block]
             matrix = flat[pencil.offsets[block] : pencil.offsets[block + 1]].reshape(size, size)
             matrix = matrix + hamiltonian.shifts[block] * np.eye(size)
-            # Gershgorin's bound on the top energy, so that A ⪰ 0.
-            diagonal = matrix.diagonal()
-            top = np.max(np.abs(matrix).sum(axis=1) - np.abs(diagonal) + diagonal)
+            top = gershgorin(matrix)[1]  # so that A ⪰ 0
             alpha = round_alpha(float(np.maximum(top, math.log(6 / tolerance))))
             encoded.append(Reflection(matrix, alpha, tolerance))
         return encoded

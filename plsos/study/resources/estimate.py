@@ -12,7 +12,7 @@ from plsos.backends.profile import CLASSICAL, Profile, read_profile, shipped_pro
 from plsos.errors import InputError
 from plsos.formats.load import load_problem
 from plsos.relaxation.size import check_order, lowest_order
-from plsos.runtime.files import did_you_mean, quote
+from plsos.runtime.messages import did_you_mean, quote
 from plsos.runtime.settings import DEFAULT_SHOTS, MOST_SHOTS, whole
 from plsos.study.resources.blocks import Blocks
 from plsos.study.resources.circuits import FIGURES, Circuits, Resources
