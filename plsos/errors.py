@@ -1,6 +1,6 @@
 """The two errors that reach users."""
 
-from typing import Any, Self
+from typing import Any
 
 
 class InputError(ValueError):
@@ -11,7 +11,3 @@ class DeviceError(RuntimeError):
     """A device failed while it ran circuits. `result` is the best that the solve had by then."""
 
     result: Any = None
-
-    def after(self, result: object) -> Self:
-        self.result = result
-        return self

@@ -12,18 +12,26 @@ from plsos.backends.session import Session
 from plsos.errors import InputError
 from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.oracle import Oracle
-from plsos.runtime.messages import did_you_mean, quote
+from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
+from plsos.runtime.messages import check_name, option
 
-__all__ = ["ENCODINGS", "open_oracle"]
 
-ENCODINGS = ("dense", "lcu", "arithmetic")
+def check_circuits(encoding: str, amplify: bool, *, classical: bool) -> None:
+    """Raise `InputError` for an unknown encoding, or for a choice of circuits where none run."""
+    check_name("encoding", encoding, ENCODINGS)
+    if classical and (amplify or encoding != DEFAULT_ENCODING):
+        chosen = option("amplify", True) if amplify else option("encoding", encoding)
+        raise InputError(
+            f"{chosen} changes the circuits, and {option('device', CLASSICAL)} runs none; "
+            "leave out one of the two"
+        )
 
 
 def open_oracle(
     device: str | os.PathLike[str] | object,
     rng: np.random.Generator,
     *,
-    encoding: str = "dense",
+    encoding: str = DEFAULT_ENCODING,
     amplify: bool = False,
     session: Session | None = None,
 ) -> tuple[Oracle, str]:
@@ -33,29 +41,17 @@ def open_oracle(
     `encoding` is one of ENCODINGS. `amplify` turns on amplitude amplification of the Gibbs states.
     A remote or priced device needs the `session` that was begun for it.
     """
-    if encoding not in ENCODINGS:
-        raise InputError(
-            f"unknown encoding {quote(str(encoding))}: use {', '.join(ENCODINGS)}"
-            + did_you_mean(str(encoding), ENCODINGS)
-        )
-    if isinstance(device, str) and device == CLASSICAL:
-        if encoding != "dense":
-            raise InputError(
-                f"--encoding {encoding} changes the circuits, and --device classical runs none; "
-                "leave out one of the two"
-            )
-        if amplify:
-            raise InputError(
-                "--amplify changes the circuits, and --device classical runs none; "
-                "leave out one of the two"
-            )
+    classical = isinstance(device, str) and device == CLASSICAL
+    check_circuits(encoding, amplify, classical=classical)
+    if classical:
         return ClassicalOracle(), CLASSICAL
     profile = profile_of(device) if session is None else session.profile
     if profile is not None:
         check_profile(profile)
         if session is None and is_metered(profile):
             raise InputError(
-                f"{profile.path}: a remote or priced device runs only under --max-cost USD"
+                f"{profile.path}: a remote or priced device runs only under {option('max_cost')} "
+                "USD"
             )
     from plsos.backends.connect import device_oracle
 

@@ -24,11 +24,7 @@ from plsos.backends.remote.retry import Courier
 from plsos.backends.remote.runner import RemoteRunner
 from plsos.backends.session import Session
 from plsos.errors import InputError
-from plsos.quantum.encodings import Encoding
-from plsos.quantum.encodings.dense import Dense
-from plsos.quantum.encodings.exponents import Exponents
-from plsos.quantum.encodings.hankel import Hankel
-from plsos.quantum.encodings.packed import Packed
+from plsos.quantum.encodings.registry import open_encoding
 from plsos.quantum.gibbs import circuit_qubits
 from plsos.quantum.limits import Limits
 from plsos.quantum.oracle import DeviceOracle
@@ -62,9 +58,9 @@ def device_oracle(
     if profile is not None and profile.remote:
         assert session is not None and cap is not None
         name = profile.name
-        courier = Courier(name, lambda: _service(profile, device), session.deadline)
+        courier = Courier(name, lambda: _service(profile, device), session.clock)
         limits = replace(limits, wires=_most_wires(profile, getattr(device, "wires", None)))
-        runner = RemoteRunner(courier, limits, session.ledger, cap, session.settings.seed)
+        runner = RemoteRunner(courier, limits, session.ledger, cap, session.seed)
     else:
         if profile is None:
             runner, name = _object_runner(device)
@@ -74,8 +70,8 @@ def device_oracle(
             runner = RecordedRunner(runner, rng, limits, session.ledger, cap)
 
     if session is None or cap is None:
-        return DeviceOracle(runner, _encoding(encoding), amplify=amplify, limits=limits), name
-    oracle = MeteredOracle(runner, _encoding(encoding), amplify=amplify, limits=limits)
+        return DeviceOracle(runner, open_encoding(encoding), amplify=amplify, limits=limits), name
+    oracle = MeteredOracle(runner, open_encoding(encoding), amplify=amplify, limits=limits)
     oracle.meter(cap, session.ledger if profile is not None and profile.price else None)
     return oracle, name
 
@@ -140,10 +136,6 @@ def _most_wires(profile: Profile, wires: Any) -> int | None:
     """`wires` is a device's own: a count, its labels, or None."""
     own = len(wires) if hasattr(wires, "__len__") else wires if type(wires) is int else None
     return min((n for n in (profile.limits.get("wires"), own) if n is not None), default=None)
-
-
-def _encoding(name: str) -> Encoding:
-    return Dense() if name == "dense" else Hankel({"lcu": Packed, "arithmetic": Exponents}[name])
 
 
 def _build(profile: Profile, wires: object, options: dict[str, Any]) -> qml.devices.Device:

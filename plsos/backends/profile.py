@@ -12,7 +12,7 @@ from typing import Any
 
 from plsos.errors import InputError
 from plsos.runtime.files import check_keys, read_toml
-from plsos.runtime.messages import did_you_mean, quote
+from plsos.runtime.messages import did_you_mean, option, quote
 
 CLASSICAL = "classical"
 """The name of the NumPy oracle, which has no profile."""
@@ -70,7 +70,9 @@ class Profile:
         if self.limits.get("min_shots", 1) > self.limits.get("max_shots", math.inf):
             raise InputError(f"{path}, [limits]: `min_shots` must not be above `max_shots`")
         if "shots" in self.options:
-            raise InputError(f"{path}, [options]: remove `shots`, and set the budget with --shots")
+            raise InputError(
+                f"{path}, [options]: remove `shots`, and set the budget with {option('shots')}"
+            )
         for key in filter(_SECRET.search, _all_keys(self.options)):
             raise InputError(
                 f"{path}, [options]: remove {quote(key)}, as a profile holds no key or secret; "

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import time
+import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,14 +16,16 @@ from plsos.backends.accounting.price import Price, amount, dollars
 from plsos.backends.lookup import is_metered, profile_of
 from plsos.backends.profile import CLASSICAL, Profile
 from plsos.errors import DeviceError, InputError
+from plsos.runtime.deadline import Clock
+from plsos.runtime.messages import option
 from plsos.runtime.settings import Settings
 
 
 class Session:
-    """Refuses what cannot run, and builds no device. Its `settings` have the seed to use.
+    """Refuses what cannot run, and builds no device. `seed` is the one to use.
 
     `run` gives the problem's fingerprint and every option that shapes the circuits, apart from
-    those in `settings`. `chosen` says whether the user gave the seed.
+    those in `settings`.
     """
 
     def __init__(
@@ -32,8 +33,7 @@ class Session:
         device: Any,
         settings: Settings,
         run: Callable[[], Mapping[str, Any]],
-        *,
-        chosen: bool,
+        clock: Clock,
         max_cost: object = None,
         journal: str | os.PathLike[str] | None = None,
         notice: Callable[[str], None] | None = None,
@@ -42,17 +42,23 @@ class Session:
         limit = None if max_cost is None else amount("max cost", max_cost)
         if journal is not None and not (isinstance(journal, str | os.PathLike) and str(journal)):
             raise InputError(f"journal must be a file's name, not {journal!r}")
-        self.deadline = time.monotonic() + settings.time_limit
+        self.clock, chosen = clock, settings.seed is not None
+        self.seed = secrets.randbelow(2**31) if settings.seed is None else settings.seed
         self.profile = profile = profile_of(device)
         remote = profile is not None and profile.remote
         if profile is not None and is_metered(profile) and settings.shots is None:
             kind = "returns only counts" if remote else "has a price, which only shots bound"
-            raise InputError(f"device {profile.name} {kind}; use --shots in place of --analytic")
+            raise InputError(
+                f"device {profile.name} {kind}; use {option('shots')} in place of "
+                f"{option('analytic', True)}"
+            )
 
         self._journal = None
         if isinstance(device, str) and device == CLASSICAL:
             if journal is not None:
-                self._notice("--device classical runs no circuits, so it keeps no journal")
+                self._notice(
+                    f"{option('device', 'classical')} runs no circuits, so it keeps no journal"
+                )
         elif journal is not None or remote:
             described = {
                 "profile": _identity(profile, device),
@@ -62,12 +68,11 @@ class Session:
                 "atol": settings.atol,
             }
             if journal is None:
-                name = fingerprint(canonical(described), settings.seed if chosen else None)
+                name = fingerprint(canonical(described), settings.seed)
                 journal = f"plsos-{name}.journal"
             path = Path(os.path.expanduser(journal)).absolute()
-            self._journal = Journal(path, described, settings.seed, chosen=chosen)
-            settings = replace(settings, seed=self._journal.seed)
-        self.settings = settings
+            self._journal = Journal(path, described, self.seed, chosen=chosen)
+            self.seed = self._journal.seed
 
         try:
             self.ledger = Ledger(self._journal, self._notice)

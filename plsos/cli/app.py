@@ -19,7 +19,7 @@ from plsos.cli.solve import solve
 from plsos.cli.sweep import sweep
 from plsos.cli.verify import verify
 from plsos.errors import DeviceError, InputError
-from plsos.runtime.messages import printable
+from plsos.runtime.messages import printable, spelling
 
 FAILED, BAD_INPUT, DEVICE_FAILED = 1, 2, 3
 
@@ -44,7 +44,7 @@ def run(arguments: Sequence[str]) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Not click's own main, which expands `*` in arguments on Windows and prints errors itself.
-        with plsos.make_context("plsos", list(arguments)) as context:
+        with spelling(flags=True), plsos.make_context("plsos", list(arguments)) as context:
             plsos.invoke(context)
         return 0
     except click.exceptions.Exit as stop:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from plsos.cli.options import ExpressionCommand, Order, ShotCount
+from plsos.cli.options import ENCODING_HELP, ExpressionCommand, Order, ShotCount
 from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import table
 from plsos.runtime.messages import count, printable
@@ -34,7 +34,7 @@ _LABELS = {
 @click.option("--order", type=Order(), help="Relaxation order.  [default: the lowest]")
 @click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker.")
 @click.option("--shots", type=ShotCount(), help="Total budget of shots.  [default: 1e6]")
-@click.option("--encoding", metavar="E", help="dense, lcu or arithmetic.  [default: dense]")
+@click.option("--encoding", metavar="E", help=ENCODING_HELP)
 @click.option("--device", metavar="D", help="A profile's name or file.  [default: lightning]")
 @click.option("--json", "as_json", is_flag=True, help="Print the estimate as JSON.")
 def estimate(

@@ -10,7 +10,13 @@ from typing import Any
 
 import click
 
+from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
+from plsos.solver.methods import DEFAULT_METHOD, METHODS
+
 MAX_SHOTS = 2**63 - 1  # counts are held in 64-bit integers
+
+ENCODING_HELP = f"{', '.join(ENCODINGS)}.  [default: {DEFAULT_ENCODING}]"
+METHOD_HELP = f"{', '.join(METHODS)}.  [default: {DEFAULT_METHOD}]"
 
 
 class ShotCount(click.ParamType):
@@ -92,7 +98,7 @@ _SOLVER_OPTIONS = [
     ),
     click.option("--shots", type=ShotCount(), help="Total budget of shots.  [default: 1e6]"),
     click.option("--analytic", is_flag=True, help="Use exact probabilities in place of shots."),
-    click.option("--encoding", metavar="E", help="dense, lcu or arithmetic.  [default: dense]"),
+    click.option("--encoding", metavar="E", help=ENCODING_HELP),
     click.option("--amplify", is_flag=True, help="Discard fewer shots, with deeper circuits."),
     click.option("--seed", type=int, metavar="S", help="Random seed.  [default: a new one]"),
     click.option(
@@ -104,7 +110,7 @@ _SOLVER_OPTIONS = [
     click.option(
         "--time-limit", type=float, metavar="SECONDS", help="Then return the best result so far."
     ),
-    click.option("--method", metavar="M", help="anneal or paper.  [default: anneal]"),
+    click.option("--method", metavar="M", help=METHOD_HELP),
     click.option("--form", metavar="F", help="sos, simplex, orthonormal, sphere or ball."),
     click.option("--epsilon", type=float, metavar="E", help="The paper's ε, in its scaled units."),
     click.option(

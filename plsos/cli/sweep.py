@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from plsos.cli.options import ExpressionCommand, Order, ShotCount
+from plsos.cli.options import ENCODING_HELP, METHOD_HELP, ExpressionCommand, Order, ShotCount
 from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import log, note, table
 from plsos.errors import DeviceError
@@ -38,10 +38,8 @@ class Several(click.ParamType):
 @click.option(
     "--device", type=Several(click.STRING, "D"), help="[default: lightning; with noise, noisy]"
 )
-@click.option("--method", type=Several(click.STRING, "M"), help="anneal, paper.  [default: anneal]")
-@click.option(
-    "--encoding", type=Several(click.STRING, "E"), help="dense, lcu, arithmetic.  [default: dense]"
-)
+@click.option("--method", type=Several(click.STRING, "M"), help=METHOD_HELP)
+@click.option("--encoding", type=Several(click.STRING, "E"), help=ENCODING_HELP)
 @click.option("--noise", type=Several(click.FLOAT, "P"), help="Depolarizing probabilities.")
 @click.option("--readout", type=Several(click.FLOAT, "P"), help="Readout error probabilities.")
 @click.option("--accuracy", type=float, metavar="E", help="Say how many shots this error needs.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import time
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,31 +12,47 @@ import numpy as np
 from autograd.extend import defvjp, primitive
 from autograd.tracer import isbox
 from flint import fmpq
-from threadpoolctl import threadpool_limits
 
-from plsos.backends import open_oracle
 from plsos.backends.accounting.fingerprint import fingerprint
-from plsos.backends.session import Session
 from plsos.certificate.verify import NotProved
 from plsos.errors import InputError
 from plsos.formats.load import load_problem, problem_to_dict
 from plsos.gradients.sensitivity import Sensitivity
+from plsos.mmw.stopping import StopReason
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import exact
 from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.multipliers import inequalities, pair_bounds
-from plsos.relaxation.size import check_order, largest_block, lowest_order
+from plsos.relaxation.size import checked_order, largest_block
 from plsos.relaxation.symmetry import SignClasses
 from plsos.results.result import Result
-from plsos.runtime.settings import DEFAULT_SHOTS, Settings, whole
+from plsos.runtime.deadline import Clock
+from plsos.runtime.settings import DEFAULT_SHOTS, whole
 from plsos.runtime.types import Floats
 from plsos.solver.annealing import Annealing
 from plsos.solver.bracket import Bracket
-from plsos.solver.pipeline import THREADED_SIZE
+from plsos.solver.options import SolveOptions
+from plsos.solver.run import Run, execute
 
 TOLERANCE = 1e-8
 """A multiplier's error can be the square root of the bound's, so this gives slopes to 1e-4."""
+
+
+class _Solve(Annealing):
+    """One solve, on blocks that suit nearby parameters too, which waits for its moments."""
+
+    def __init__(self, problem: Problem, layout: Layout, run: Run) -> None:
+        super().__init__(problem, layout.order, run)
+        self.layout, self.bracket.needs_moments = layout, True
+
+    def bound(self) -> StopReason:
+        return self._bound(self.layout)
+
+    def result(self, stop: StopReason) -> Result:
+        if stop is StopReason.INTERRUPTED:
+            raise KeyboardInterrupt  # `solve` absorbs Ctrl-C, which must stop a training loop
+        return super().result(stop)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +73,8 @@ class ParametricBound:
         bound = ParametricBound("x^4 + a*x", "a r", subject_to="x^2 <= r", device="classical")
         qml.grad(bound)(qml.numpy.array([1.0, 0.25]))
 
-    The other arguments are those of `solve`. `shots` and `max_cost` are for each solve.
+    The other arguments are those of `solve`. `shots`, `max_cost` and `time_limit` are for each
+    solve. The first solve keeps the `journal`, and solve k the file with `.k` after that name.
     """
 
     def __init__(
@@ -73,7 +90,12 @@ class ParametricBound:
         encoding: str = "dense",
         seed: int | None = None,
         max_cost: float | None = None,
+        time_limit: float | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        notice: Callable[[str], None] | None = None,
     ) -> None:
+        keywords = {k: v for k, v in locals().items() if k in SolveOptions.__dataclass_fields__}
+        self._options = SolveOptions(**keywords, tol=TOLERANCE, atol=TOLERANCE)
         self._family = family = load_problem(problem, subject_to)
         self.parameters = Problem(0, variables=parameters).variables
         for name in self.parameters:
@@ -84,11 +106,8 @@ class ParametricBound:
         if not self.parameters or not self.variables:
             raise InputError("name at least one parameter, and leave at least one variable")
         generic = self._at(_nearby(dict.fromkeys(self.parameters, fmpq(0))))
-        self.order = lowest_order(generic) if order is None else whole("order", order, 0)
-        check_order(generic, self.order)
-        self._settings = Settings.checked(shots, analytic, seed, TOLERANCE, TOLERANCE, None)
-        self._device, self._encoding, self._max_cost = device, encoding, max_cost
-        self._seeded = seed is not None
+        self.order = checked_order(generic, None if order is None else whole("order", order, 0))
+        self._solves = 0
         self._latest: _Solved | None = None
 
     @property
@@ -147,31 +166,29 @@ class ParametricBound:
         return self._latest
 
     def _solve(self, point: dict[str, fmpq]) -> _Solved:
-        started, problem, device = time.monotonic(), self._at(point), self._device
+        options, problem = self._options, self._at(point)
+        clock = Clock(options.time_limit)
         layout = _layout(problem, self._at(_nearby(point)), self.order)
         size = largest_block(problem, layout)
 
-        def run() -> dict[str, Any]:
+        def identity() -> dict[str, Any]:
             return {
                 "problem": fingerprint(problem_to_dict(problem)),
                 "family": fingerprint(problem_to_dict(self._family)),
                 "order": self.order,
-                "encoding": self._encoding,
+                "encoding": options.encoding,
             }
 
-        options: dict[str, Any] = {"max_cost": self._max_cost, "journal": None, "notice": None}
-        with Session(device, self._settings, run, chosen=self._seeded, **options) as session:
-            search_rng, device_rng = np.random.default_rng(session.settings.seed).spawn(2)
-            oracle, name = open_oracle(device, device_rng, encoding=self._encoding, session=session)
-            oracle.admit(size)
-            bracket = Bracket(problem, session.settings, oracle.tally, search_rng, None, started)
-            bracket.needs_moments = True
-            annealing = Annealing(bracket, oracle, self.order)
-            with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
-                result = annealing.solve(lambda _: layout, False, name)
-        if annealing.interrupted:
-            raise KeyboardInterrupt  # a solve absorbs Ctrl-C, which must stop a training loop
-        return _Solved(point, result, bracket, layout)
+        def begin(run: Run) -> _Solve:
+            solvers.append(_Solve(problem, layout, run))
+            return solvers[0]
+
+        if self._solves and options.journal is not None:
+            options = replace(options, journal=f"{os.fspath(options.journal)}.{self._solves + 1}")
+        solvers: list[_Solve] = []
+        result = execute(begin, options, clock, size, identity)
+        self._solves += 1
+        return _Solved(point, result, solvers[0].bracket, layout)
 
     def _at(self, point: Mapping[str, fmpq]) -> Problem:
         family = self._family

@@ -7,6 +7,7 @@ import numpy as np
 from plsos.errors import InputError
 from plsos.mmw.oracle import Forecast
 from plsos.relaxation.pencil import Pencil
+from plsos.runtime.messages import option
 from plsos.runtime.types import Floats, Ints
 
 MOST_STAGES, MOST_ROUNDS = 10, 6
@@ -52,7 +53,7 @@ def check_budget(shots: int, needed: int) -> None:
     if shots < needed:
         raise InputError(
             f"{shots:,} shots are too few to measure anything: the circuits need at least "
-            f"{needed:,}; raise --shots, or use --analytic"
+            f"{needed:,}; raise {option('shots')}, or use {option('analytic', True)}"
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from plsos.mmw.oracle import Estimate, Hamiltonian, Spectrum, Tally
+from plsos.mmw.oracle import Estimate, Forecast, Hamiltonian, Spectrum, Tally
 from plsos.relaxation.pencil import Pencil, flatten
 from plsos.runtime.types import Ints
 
@@ -15,9 +15,13 @@ LOWEST_ENERGY = -200.0
 class ClassicalOracle:
     """An `Oracle` that has no limits and spends no shots."""
 
+    any_basis, samples, amplified = True, False, False
+
     def __init__(self) -> None:
         self.tally = Tally()
-        self.any_basis = True
+
+    def quote(self, forecast: Forecast) -> None:
+        """It costs nothing."""
 
     def admit(self, size: int) -> None:
         """Any block that the relaxation itself has room for fits."""

@@ -90,6 +90,10 @@ class Oracle(Protocol):
     tally: Tally
     any_basis: bool
     """Whether a Hamiltonian may have a `basis`. Encodings built on monomials cannot take one."""
+    samples: bool
+    """Whether it runs circuits, and so spends the shots that it is given."""
+    amplified: bool
+    """Whether it uses amplitude amplification, whose shot noise `Confidence` does not bound."""
 
     def admit(self, size: int) -> None:
         """Raise `InputError` if a block of this size is more than the device can hold."""
@@ -106,8 +110,5 @@ class Oracle(Protocol):
     def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
         """Spend at most shots[b] on block b, or use exact probabilities if `shots` is None."""
 
-
-def announce(oracle: Oracle, forecast: Forecast) -> None:
-    """Call before the first measurement. An oracle that costs money may raise `InputError`."""
-    if quote := getattr(oracle, "quote", None):
-        quote(forecast)
+    def quote(self, forecast: Forecast) -> None:
+        """Call before the first measurement. An oracle that costs money may raise `InputError`."""

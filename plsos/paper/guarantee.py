@@ -20,11 +20,7 @@ def guarantee(
     accuracy = program.accuracy
     assumptions = accuracy.assumptions
     if failure is not None:
-        statement = (
-            "The device has no gate noise, and shot noise misled no test, which fails with a "
-            f"probability of at most {failure:g}"
-        )
-        assumptions = (*assumptions, Assumption(statement, False))
+        assumptions = (*assumptions, shot_assumption(failure))
 
     def without_ends(reason: str | None) -> Guarantee:
         return Guarantee(None, None, accuracy.theorem, assumptions, reason)
@@ -40,3 +36,11 @@ def guarantee(
     if best is not None and best < low - slack:
         return without_ends("a feasible point lies beyond the interval, so an assumption fails")
     return Guarantee(low - slack, high + slack, accuracy.theorem, assumptions)
+
+
+def shot_assumption(failure: float) -> Assumption:
+    statement = (
+        "The device has no gate noise, and shot noise misled no test, which fails with a "
+        f"probability of at most {failure:g}"
+    )
+    return Assumption(statement, False)

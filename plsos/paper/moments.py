@@ -27,6 +27,7 @@ from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.slater import slater_point
 from plsos.results.result import Assumption
 from plsos.runtime.memory import available_memory
+from plsos.runtime.messages import option
 from plsos.runtime.types import Floats
 
 Terms = dict[Monomial, float]
@@ -169,7 +170,8 @@ class MomentRelaxation:
         if (needed := QR_BYTES * self._offsets[-1] ** 2) > available_memory():
             raise InputError(
                 f"orthonormal constraints for a moment matrix of {self.sizes[0]} rows need about "
-                f"{needed / 1e9:.0f} GB; use a lower --order, or --method anneal"
+                f"{needed / 1e9:.0f} GB; use a lower {option('order')}, or "
+                f"{option('method', 'anneal')}"
             )
         columns = np.column_stack([self.riesz({(): 1.0}), *self.homogeneous()])
         norms = np.linalg.norm(columns, axis=0)
@@ -178,7 +180,9 @@ class MomentRelaxation:
         rank = int(np.count_nonzero(np.abs(r.diagonal()) > DEPENDENT))
         target = linalg.solve_triangular(r[:rank, :rank], rhs[order[:rank]], trans="T")
         if np.abs(target @ r[:rank] - rhs[order]).max() > 100 * DEPENDENT * rhs[0]:
-            raise InputError("the equalities contradict each other; --method anneal proves it")
+            raise InputError(
+                f"the equalities contradict each other; {option('method', 'anneal')} proves it"
+            )
         return q[:, :rank], target
 
     def pose(
@@ -200,7 +204,7 @@ class MomentRelaxation:
         if any(degree(h) % 2 for h in self.equalities):
             statement = (
                 "The relaxation is the paper's, which multiplies an equality of odd degree by one "
-                "degree fewer than --method anneal does, and so may be weaker"
+                f"degree fewer than {option('method', 'anneal')} does, and so may be weaker"
             )
             assumptions.append(Assumption(statement, True))
         condition, factor = self._condition(pencil, rhs), None
@@ -258,6 +262,10 @@ def _bracket(task: Task, objective: Terms) -> tuple[float, float, Assumption]:
         return lower, max(upper, lower), Assumption(statement, True)
     if known > upper + 1e-9 * (upper - lower):
         raise InputError(
-            "--known-lower is not a bound: the objective passes it at a feasible point"
+            f"{option('known_lower')} is not a bound: the objective passes it at a feasible point"
         )
-    return known, max(upper, known), Assumption("--known-lower bounds the relaxation", False)
+    return (
+        known,
+        max(upper, known),
+        Assumption(f"{option('known_lower')} bounds the relaxation", False),
+    )

@@ -17,6 +17,7 @@ from plsos.paper.rescaling import Scaled
 from plsos.relaxation.pencil import Pencil, flatten
 from plsos.results.result import Assumption
 from plsos.runtime.memory import available_memory
+from plsos.runtime.messages import option
 from plsos.runtime.types import Floats
 
 DEPENDENT = 1e-10
@@ -49,7 +50,7 @@ def _program(scaled: Scaled) -> Program:
     if (needed := BYTES_PER_ENTRY * math.prod(pencil.matrix.shape)) > available_memory():
         raise InputError(
             f"the orthonormal constraints are dense, and need {needed / 1e9:,.0f} GB; "
-            "use --form sos"
+            f"use {option('form', 'sos')}"
         )
     dense = pencil.matrix.toarray()
     # Entries that are equal in every B_γ stay exactly equal, as the monomial encodings need.

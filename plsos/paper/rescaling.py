@@ -26,6 +26,7 @@ from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.multipliers import ONE, Multiplier
 from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.scaling import Frame
+from plsos.runtime.messages import option
 from plsos.runtime.types import Floats
 
 RADII = (fmpq(1, 2), fmpq(5, 8), fmpq(3, 4), fmpq(7, 8))
@@ -147,7 +148,8 @@ def _lower_bound(task: Task, derived: list[fmpq | None]) -> tuple[fmpq, bool]:
     if not bounds:
         raise InputError(
             "the paper's method needs a bound on the optimum in advance, and none follows from "
-            "the constraints; give --known-lower, or constraints that bound every variable"
+            f"the constraints; give {option('known_lower')}, or constraints that bound every "
+            "variable"
         )
     return max(bounds)
 

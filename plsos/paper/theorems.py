@@ -14,6 +14,7 @@ from plsos.paper.region import Shape, is_convex_program
 from plsos.paper.rescaling import Scaled
 from plsos.problem.problem import Problem
 from plsos.results.result import Assumption
+from plsos.runtime.messages import option
 
 
 def of_sos(scaled: Scaled) -> Accuracy:
@@ -46,7 +47,7 @@ def of_simplex(scaled: Scaled) -> Accuracy:
 
 def shared(scaled: Scaled) -> tuple[Assumption, ...]:
     """What every theorem needs."""
-    source = "derived from the problem" if scaled.lower_checked else "--known-lower"
+    source = "derived from the problem" if scaled.lower_checked else option("known_lower")
     number = 2 if scaled.task.problem.constraints else 1
     checked = [
         f"The trace bound (Assumption {number}) holds with the objective divided by "

@@ -5,51 +5,49 @@ from __future__ import annotations
 import numpy as np
 
 from plsos.errors import InputError
-from plsos.mmw.anneal.measured_state import OutOfReach
 from plsos.mmw.classical import LOWEST_ENERGY
-from plsos.mmw.oracle import Estimate, Hamiltonian, Tally
+from plsos.mmw.oracle import Estimate, Forecast, Hamiltonian, Tally
+from plsos.mmw.stopping import OutOfReach
 from plsos.quantum.amplification import AmplifiedCircuit, Ladder, climb
 from plsos.quantum.elementary import gate_count
 from plsos.quantum.encodings import Encoding, system_qubits
-from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
 from plsos.quantum.limits import Limits
 from plsos.quantum.measurement import split_shots
-from plsos.quantum.orthogonal import orthogonal_cost
-from plsos.quantum.phases import FINEST_TOLERANCE, PEAK, tolerance_for
+from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, PEAK, tolerance_for, tolerances_up_to
 from plsos.quantum.runner import Job, Readout, Runner
 from plsos.relaxation.pencil import Pencil
+from plsos.runtime.messages import option
 from plsos.runtime.types import Floats, Ints
-
-MAX_DEGREE = 2000
-"""The highest QSVT degree. Here the phases take most of a second, and rounding error in them
-nears FINEST_TOLERANCE. Amplification takes no more passes than keep degree × passes within it."""
 
 
 class DeviceOracle:
     """An `Oracle` that gives each block larger than 1×1 a circuit of its own."""
 
+    samples = True
+
     def __init__(
         self,
         runner: Runner,
-        encoding: Encoding | None = None,
+        encoding: Encoding,
         *,
         amplify: bool = False,
         limits: Limits | None = None,
     ) -> None:
         self.runner = runner
         self.limits = limits or Limits()
-        self.amplify = amplify
-        self.encoding = encoding or Dense()
+        self.amplified = amplify
+        self.encoding = encoding
         self.tally = Tally()
         self.any_basis = self.encoding.any_basis
+
+    def quote(self, forecast: Forecast) -> None:
+        """It costs nothing, unless it is a `CappedOracle`."""
 
     def admit(self, size: int) -> None:
         if size > 1:
             self._check_width(size, circuit_qubits(size, self.encoding.ancillas(size)))
-            # Known without compiling, which would take minutes for a block far past the limit.
-            if isinstance(self.encoding, Dense):
-                self._check_gates(size, 2 * orthogonal_cost(system_qubits(size)))
+            self._check_gates(size, self.encoding.least_gates(size))
 
     def least_shots(self, pencil: Pencil) -> Ints:
         """This also refuses, before any shot is spent, a pencil that the encoding cannot run."""
@@ -61,8 +59,7 @@ class DeviceOracle:
 
         Shot noise in exp(−H) has a variance in inverse proportion to it.
         """
-        tolerances = {tolerance_for(shots >> k) for k in range(int(shots).bit_length())}
-        return (PEAK * min(map(self.encoding.height, tolerances), default=1.0)) ** 2
+        return (PEAK * min(map(self.encoding.height, tolerances_up_to(shots)), default=1.0)) ** 2
 
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
         """MAX_DEGREE is judged at the finest tolerance, so that it holds for any number of shots.
@@ -119,20 +116,24 @@ class DeviceOracle:
 
     def _check_gates(self, size: int, gates: int) -> None:
         if (limit := self.limits.gates) is not None and gates > limit:
-            dense = "" if isinstance(self.encoding, Dense) else "--encoding dense, "
             raise InputError(
                 f"a {size}×{size} block needs a circuit of at least {gates:,} gates, but the "
-                f"device allows {limit:,}; use {dense}another --device, or a lower --order"
+                f"device allows {limit:,}; {self._advice('another ' + option('device'))}"
             )
 
     def _check_width(self, size: int, qubits: int, work: int = 0) -> None:
         if obstacle := self.runner.obstacle(qubits, work):
-            dense = isinstance(self.encoding, Dense)
-            width = f"{qubits} qubits" if dense or work else f"at least {qubits} qubits"
+            exact = self.encoding.any_basis or work
+            width = f"{qubits} qubits" if exact else f"at least {qubits} qubits"
             raise InputError(
-                f"a {size}×{size} block needs a circuit of {width}, but {obstacle}; use "
-                f"{'' if dense else '--encoding dense, '}--device classical, or a lower --order"
+                f"a {size}×{size} block needs a circuit of {width}, but {obstacle}; "
+                + self._advice(option("device", "classical"))
             )
+
+    def _advice(self, device: str) -> str:
+        smaller = self.encoding.smaller
+        other = f"{option('encoding', smaller)}, " if smaller else ""
+        return f"use {other}{device}, or a lower {option('order')}"
 
     def _jobs(self, hamiltonian: Hamiltonian, shots: Ints | None) -> dict[int, Job]:
         """The job of each block that needs a circuit."""
@@ -144,7 +145,7 @@ class DeviceOracle:
                 raise InputError(
                     f"{budget} shots cannot measure a {size}×{size} block, which has "
                     f"{2 ** system_qubits(size)} settings and needs {self._least(size)}; "
-                    "raise --shots"
+                    f"raise {option('shots')}"
                 )
         tolerances = {block: tolerance_for(budget) for block, budget in budgets.items()}
         encodings = self.encoding.encode(hamiltonian, tolerances)
@@ -154,7 +155,7 @@ class DeviceOracle:
             if not encoding.polynomial.within(MAX_DEGREE):
                 raise InputError(
                     f"a Hamiltonian of norm {encoding.alpha:.3g} needs a QSVT degree above "
-                    f"{MAX_DEGREE}; rescale the problem, or use --device classical"
+                    f"{MAX_DEGREE}; rescale the problem, or use {option('device', 'classical')}"
                 )
             circuit = GibbsCircuit(encoding)
             if not self._fits(circuit):
@@ -166,7 +167,7 @@ class DeviceOracle:
         return jobs
 
     def _most_passes(self, circuit: GibbsCircuit) -> int:
-        if not self.amplify:
+        if not self.amplified:
             return 1
         most = MAX_DEGREE // max(circuit.degree, 1)
         if self.limits.gates is None:

@@ -17,6 +17,10 @@ accepted shots, and 0.999 would take five times as long."""
 ALPHA_STEPS = 2
 """Values of α to each doubling. Rounding up then adds at most 19% to a degree that grows as √α."""
 
+MAX_DEGREE = 2000
+"""The highest QSVT degree. Here the phases take most of a second, and rounding error in them
+nears FINEST_TOLERANCE. Amplification takes no more passes than keep degree × passes within it."""
+
 FINEST_TOLERANCE = 1e-11
 """The error in exp(−H) without shots; the phases themselves are good to 2e-12 at degree 2,000."""
 
@@ -37,6 +41,10 @@ class Filter(Protocol):
         """Whether its degree is at most this; cheap however high it is."""
 
 
+def degree_of(polynomial: Filter) -> int:
+    return len(polynomial.coefficients()) - 1
+
+
 def round_alpha(alpha: float, steps: int = ALPHA_STEPS) -> float:
     """The next value on a geometric grid; infinite for NaN, or where there is none."""
     if not alpha < 2.0**1023:
@@ -49,6 +57,11 @@ def tolerance_for(shots: int | None) -> float:
     if shots is None:
         return FINEST_TOLERANCE
     return max(FINEST_TOLERANCE, 10.0 ** math.floor(math.log10(BIAS_SHARE / math.sqrt(shots))))
+
+
+def tolerances_up_to(shots: int) -> set[float]:
+    """Every tolerance that a block with at most this many shots can have."""
+    return {tolerance_for(shots >> k) for k in range(int(shots).bit_length())}
 
 
 @lru_cache(maxsize=256)

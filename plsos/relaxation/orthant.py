@@ -14,6 +14,7 @@ from plsos.errors import InputError
 from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
 from plsos.relaxation.multipliers import Multiplier
+from plsos.runtime.messages import option
 
 
 def orthant_bounds(problem: Problem) -> dict[str, int]:
@@ -28,8 +29,9 @@ def orthant_bounds(problem: Problem) -> dict[str, int]:
     for name in problem.variables:
         if name not in bounds:
             raise InputError(
-                f"--form simplex needs every variable to be non-negative, and no constraint says "
-                f"that of {name}; add the constraint {name} >= 0, or use --form sos"
+                f"{option('form', 'simplex')} needs every variable to be non-negative, and no "
+                "constraint says "
+                f"that of {name}; add the constraint {name} >= 0, or use {option('form', 'sos')}"
             )
     return bounds
 

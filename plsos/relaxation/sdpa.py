@@ -16,7 +16,8 @@ from plsos.relaxation.facial import NoCertificate
 from plsos.relaxation.lasserre import Relaxation, relax
 from plsos.relaxation.orthant import orthant_bounds
 from plsos.relaxation.pencil import Pencil
-from plsos.relaxation.size import check_order, largest_block
+from plsos.relaxation.size import checked_order, largest_block
+from plsos.runtime.messages import option
 
 FORMAT = 1
 
@@ -42,7 +43,7 @@ class Sdpa:
         cls, problem: Problem, order: int, *, sparse: bool = False, simplex: bool = False
     ) -> Sdpa:
         """Raises `InputError` if the relaxation is too large, or plainly has no finite value."""
-        check_order(problem, order)
+        checked_order(problem, order)
         sign = -1 if problem.maximize else 1
         minimum = Problem(
             problem.objective * sign, problem.constraints, variables=problem.variables
@@ -120,7 +121,7 @@ def _relaxation(problem: Problem, layout: Layout) -> Relaxation:
     try:
         return relax(problem, layout.blocks(problem, ideal), ideal)
     except NoCertificate:
-        advice = "a higher --order, or " if problem.constraints else ""
+        advice = f"a higher {option('order')}, or " if problem.constraints else ""
         raise InputError(
             f"the relaxation of order {layout.order} gives no bound, as no sum-of-squares "
             f"certificate matches the objective's terms, so nothing was written; try {advice}"

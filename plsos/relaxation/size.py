@@ -11,6 +11,8 @@ from plsos.relaxation.basis import NewtonPolytope
 from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.cliques import Clique, Cover
 from plsos.runtime.memory import available_memory
+from plsos.runtime.messages import option
+from plsos.runtime.settings import whole
 
 BYTES_PER_ENTRY = 1200
 """Peak memory for each entry of the largest block, most of it the exact proof's; measured."""
@@ -30,12 +32,16 @@ def lowest_order(problem: Problem) -> int:
     return max(1, math.ceil(highest_degree(problem) / 2))
 
 
-def check_order(problem: Problem, order: int) -> None:
+def checked_order(problem: Problem, given: object) -> int:
+    """The order to start at: the lowest that is valid, unless a number is given."""
+    lowest = given is None or (isinstance(given, str) and given == "auto")
+    order = lowest_order(problem) if lowest else whole("order", given, 0)
     if order < lowest_order(problem):
         raise InputError(
             f"order {order} is too low for degree {highest_degree(problem)}; "
-            f"use --order {lowest_order(problem)}"
+            f"use {option('order', lowest_order(problem))}"
         )
+    return order
 
 
 def largest_block(problem: Problem, layout: Layout) -> int:
@@ -69,8 +75,8 @@ def largest_block(problem: Problem, layout: Layout) -> int:
             f"at order {order} in {len(problem.variables)} variables the moment matrix has "
             f"{at_least}{_big(max(sizes))} rows, and the relaxation needs {at_least}"
             f"{_big(-(-needed // 10**9))} GB, but {memory / 1e9:.1f} GB are free; use "
-            + ("a lower --order" if lower else "fewer variables or a lower degree")
-            + ", or --sparse if each variable meets few others"
+            + (f"a lower {option('order')}" if lower else "fewer variables or a lower degree")
+            + f", or {option('sparse', True)} if each variable meets few others"
         )
     return max(sizes)
 

@@ -51,7 +51,9 @@ def read_record(run: Result | str | os.PathLike[str], *, any_size: bool = False)
     where = "the result" if isinstance(run, Result) else os.fspath(run)
     path = os.path.expanduser(where)
     if not isinstance(run, Result) and os.path.exists(path) and not os.path.isfile(path):
-        raise InputError(f"{where}: not a plain file; give a file written by --out")
+        raise InputError(
+            f"{where}: not a plain file; give a file written by {runfile.written_by()}"
+        )
     data: Any
     claim, refusal = None, None
     try:
@@ -71,7 +73,9 @@ def read_record(run: Result | str | os.PathLike[str], *, any_size: bool = False)
         if isinstance(run, Result):
             return _record(data, run.problem, Status.NO_BOUND, None)
         if "problem" not in data:
-            raise InputError("it holds no problem; a run file is written by --out, not by --json")
+            raise InputError(
+                f"it holds no problem; a run file is written by {runfile.written_by()}"
+            )
         return _record(data, problem_from_dict(data["problem"]), Status.NO_BOUND, None)
     except (InputError, ValueError, RecursionError) as error:
         raise InputError(f"{where}: cannot be drawn: {error}") from None
@@ -139,4 +143,4 @@ def _number(value: Any, role: str) -> float:
 
 
 def _damaged(part: str) -> InputError:
-    return InputError(f"its {part} is missing or damaged; solve again with --out")
+    return InputError(f"its {part} is missing or damaged; solve and save it again")

@@ -21,7 +21,7 @@ from plsos.formats.load import problem_from_dict, problem_to_dict
 from plsos.problem.problem import Problem
 from plsos.results.result import FORMAT, Result, Status
 from plsos.runtime.files import parse_json, read_text, write_atomically
-from plsos.runtime.messages import quote
+from plsos.runtime.messages import FLAGS, option, quote
 
 MAX_BYTES = 256 * 2**20  # holds a full Gram factor of 4,000 rows
 MAX_VALUES = 2_500_000  # each takes up to 150 bytes once read; 40 variables at order 2 need half
@@ -52,6 +52,11 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
+def written_by() -> str:
+    """What writes a run file, for a message."""
+    return "--out, not by --json" if FLAGS.get() else "Result.save"
+
+
 def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> Claim:
     """Check a result or a run file in exact arithmetic, and return what it proves.
 
@@ -67,7 +72,7 @@ def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> C
         if not any_size and sum(map(text.count, ",[{")) > MAX_VALUES:
             raise InputError(
                 f"{run}: it holds more than the limit of {MAX_VALUES:,} values; to read it anyway, "
-                "use --any-size (any_size=True in Python)"
+                f"use {option('any_size', True)}"
             )
         data = _parse(text, run)
         certificate = certificate_from_dict(_present(data.get("certificate"), data.get("status")))
@@ -80,7 +85,7 @@ def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> C
         if not any_size and effort(problem, certificate) > allowed:
             raise NotProved(
                 f"checking it may take more than the {allowed:,} steps allowed for a file of its "
-                "size; to try anyway, use --any-size (any_size=True in Python)"
+                f"size; to try anyway, use {option('any_size', True)}"
             )
     verifier.verify(problem, certificate)
     return claim
@@ -90,7 +95,7 @@ def _present(certificate: Any, status: object) -> Any:
     if status == Status.NO_BOUND:
         raise NotProved("its status is no_bound, so it claims nothing")
     if certificate is None:
-        raise NotProved("it holds no certificate; a run file is written by --out, not by --json")
+        raise NotProved(f"it holds no certificate; a run file is written by {written_by()}")
     return certificate
 
 
@@ -139,13 +144,17 @@ def _parse(text: str, path: object) -> dict[str, Any]:
             integer=Decimal,
         )
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}: not JSON: {error}; give a file written by --out") from None
+        raise InputError(
+            f"{path}: not JSON: {error}; give a file written by {written_by()}"
+        ) from None
     except RecursionError:
         raise InputError(f"{path}: its lists or objects are nested too deeply") from None
     except InvalidOperation:
         raise NotProved("it holds a number outside the range of a double") from None
     if not isinstance(data, dict) or not isinstance(data.get("format"), Decimal):
-        raise InputError(f'{path}: not a run file: no "format" number; give one written by --out')
+        raise InputError(
+            f'{path}: not a run file: no "format" number; give one written by {written_by()}'
+        )
     if data["format"] != FORMAT:
         raise InputError(
             f"{path}: its format is {quote(str(data['format']))}, and this version reads format "

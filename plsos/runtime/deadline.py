@@ -1,34 +1,62 @@
-"""A time limit that holds even inside a step that never looks at the clock."""
+"""A run's clock, with a time limit that holds even in a step that never looks at it."""
 
 from __future__ import annotations
 
-import _thread
+import ctypes
+import math
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 GRACE = 1.0
 """Seconds that a solve gets to notice the limit by itself, and so to end on a whole round."""
 
 
-@contextmanager
-def interrupt_after(seconds: float, noticed: Callable[[], bool]) -> Iterator[None]:
-    """Raise `KeyboardInterrupt` in the body once it is overdue, unless it has `noticed` that.
+class TimeLimit(KeyboardInterrupt):
+    """The time is up. Like Ctrl-C, it passes through every `except Exception`."""
 
-    Python can interrupt only its main thread, so elsewhere this does nothing.
-    """
-    if seconds > threading.TIMEOUT_MAX / 2 or threading.current_thread() != threading.main_thread():
-        yield
-        return
 
-    def interrupt() -> None:
-        if not noticed():
-            _thread.interrupt_main()
+class Clock:
+    """Counts seconds from its making, up to `limit` if there is one."""
 
-    timer = threading.Timer(max(seconds, 0) + GRACE, interrupt)
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
-        timer.join()
+    def __init__(self, limit: float | None) -> None:
+        self._started, self._noticed = time.monotonic(), False
+        self._limit = math.inf if limit is None else limit
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def left(self) -> float:
+        return self._limit - self.seconds
+
+    def expired(self) -> bool:
+        """Whether the time is up. A caller that is told so must wind up: it is not interrupted."""
+        self._noticed = self.left <= 0
+        return self._noticed
+
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Raise `TimeLimit` in the body once it is overdue.
+
+        The exception is set on the calling thread, and no signal is involved. So this holds in any
+        thread, and whatever the program does with SIGINT. A call into compiled code ends first.
+        """
+        thread = ctypes.c_ulong(threading.get_ident())
+
+        def interrupt() -> None:
+            if not self._noticed:
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(TimeLimit))
+
+        if self.left > threading.TIMEOUT_MAX / 2:
+            yield
+            return
+        timer = threading.Timer(max(self.left, 0) + GRACE, interrupt)
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            timer.join()

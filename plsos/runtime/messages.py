@@ -3,7 +3,38 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from plsos.errors import InputError
+
+FLAGS = ContextVar("flags", default=False)
+"""Whether messages go to a user of the command, who knows options as flags."""
+
+
+@contextmanager
+def spelling(*, flags: bool) -> Iterator[None]:
+    """Messages made in the body name flags, or else keywords."""
+    token = FLAGS.set(flags)
+    try:
+        yield
+    finally:
+        FLAGS.reset(token)
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as its user would write it: `method="paper"`, or `--method paper`."""
+    if FLAGS.get():
+        return (
+            "--" + name.replace("_", "-") + ("" if value is None or value is True else f" {value}")
+        )
+    if value is None:
+        return name
+    return (
+        f'{name}="{value}"' if isinstance(value, str) and value[0].isalpha() else f"{name}={value}"
+    )
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
@@ -11,6 +42,13 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     spellings = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word[:100].lower(), spellings, n=1)
     return f"; did you mean {quote(spellings[close[0]])}?" if close else ""
+
+
+def check_name(kind: str, name: Any, known: Collection[str]) -> None:
+    """Raise `InputError` unless `name` is one of the `known` names of this kind."""
+    if not isinstance(name, str) or name not in known:
+        choices = ", ".join(known) + did_you_mean(str(name), known)
+        raise InputError(f"unknown {kind} {quote(str(name))}: use {choices}")
 
 
 def quote(text: str, width: int = 60) -> str:

@@ -1,9 +1,8 @@
-"""The options of a solve, checked once."""
+"""The options that every run has, and the checks on numbers that users give."""
 
 from __future__ import annotations
 
 import math
-import secrets
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -17,30 +16,23 @@ MOST_SHOTS = 10**15
 
 @dataclass(frozen=True)
 class Settings:
-    """`shots` is None for exact probabilities."""
+    """The options that every run has. Once made, `shots` is None for exact probabilities."""
 
-    shots: int | None
-    seed: int
-    tol: float
-    atol: float
-    time_limit: float
+    shots: Any = DEFAULT_SHOTS
+    analytic: bool = False
+    seed: int | None = None
+    tol: float = 1e-4
+    atol: float = 1e-6
+    time_limit: float | None = None
 
-    @classmethod
-    def checked(
-        cls,
-        shots: float | None,
-        analytic: bool,
-        seed: int | None,
-        tol: float,
-        atol: float,
-        time_limit: float | None,
-    ) -> Settings:
-        return cls(
-            shots=None if analytic or shots is None else whole("shots", shots, 1, MOST_SHOTS),
-            seed=secrets.randbelow(2**31) if seed is None else whole("seed", seed, 0),
-            tol=non_negative("tol", tol),
-            atol=non_negative("atol", atol),
-            time_limit=math.inf if time_limit is None else non_negative("time limit", time_limit),
+    def __post_init__(self) -> None:
+        shots, seed, limit = None if self.analytic else self.shots, self.seed, self.time_limit
+        vars(self).update(
+            shots=None if shots is None else whole("shots", shots, 1, MOST_SHOTS),
+            seed=None if seed is None else whole("seed", seed, 0),
+            tol=non_negative("tol", self.tol),
+            atol=non_negative("atol", self.atol),
+            time_limit=None if limit is None else non_negative("time limit", limit),
         )
 
     def tolerance(self, value: float) -> float:
@@ -52,6 +44,12 @@ def non_negative(name: str, value: Any) -> float:
     if not _is_number(value) or not 0 <= value < math.inf:
         raise InputError(f"{name} must be a finite number, 0 or more, not {value!r}")
     return float(value)
+
+
+def check_range(name: str, value: Any, least: float, most: float) -> None:
+    """None passes, as an option that is not given."""
+    if value is not None and not (_is_number(value) and least <= value <= most):
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:

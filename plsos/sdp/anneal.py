@@ -2,44 +2,37 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
 from plsos.mmw.anneal.exact import anneal_exactly
-from plsos.mmw.anneal.measured_state import OutOfReach
 from plsos.mmw.anneal.sampled import anneal_sampled
-from plsos.mmw.oracle import Oracle
-from plsos.mmw.updates.bisection import Ending
+from plsos.mmw.stopping import StopReason
 from plsos.relaxation.slater import Span
-from plsos.runtime.settings import Settings
 from plsos.sdp.bounds import Record
+from plsos.solver.run import Run
 
 
-def anneal(record: Record, oracle: Oracle, settings: Settings, deadline: float) -> Ending:
+def anneal(record: Record, run: Run) -> StopReason:
     """Offer each proposal to `record`, until its bracket closes or the method ends."""
-    standard = record.standard
+    standard, oracle = record.standard, run.oracle
     pencil, unit = standard.pencil, _unit(record)
     target = np.append(0.0, standard.rhs / unit)
-    if settings.shots is not None and oracle.least_shots(pencil).any():
-        proposals = anneal_sampled(pencil, target, oracle, settings.shots)
+    if run.shots_left is not None and oracle.least_shots(pencil).any():
+        proposals = anneal_sampled(pencil, target, oracle, run.shots_left)
     else:
         proposals = anneal_exactly(pencil, target, oracle)
-    try:
-        for proposal in proposals:
-            if proposal.gram is not None:
-                record.offer_matrix(proposal.gram * unit)
-            if proposal.moments is not None:
-                estimate = float(standard.dual(proposal.moments) @ standard.sdp.rhs)
-                record.estimate = estimate if np.isfinite(estimate) else None
-                record.offer_weights(proposal.moments)
-            if record.infeasible or record.closed(settings):
-                break
-            if time.monotonic() >= deadline:
-                return Ending.TIME
-    except OutOfReach:
-        return Ending.REACH
-    return Ending.FINISHED
+    for proposal in proposals:
+        if proposal.gram is not None:
+            record.offer_matrix(proposal.gram * unit)
+        if proposal.moments is not None:
+            estimate = float(standard.dual(proposal.moments) @ standard.sdp.rhs)
+            record.estimate = estimate if np.isfinite(estimate) else None
+            record.offer_weights(proposal.moments)
+        if record.infeasible or record.closed(run.options):
+            break
+        if run.clock.expired():
+            return StopReason.TIME_LIMIT
+    return StopReason.FINISHED
 
 
 def _unit(record: Record) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from plsos.problem.rational import safely_below
 from plsos.relaxation.pencil import flatten
 from plsos.relaxation.slater import lowest_eigenvalue
+from plsos.results.result import Guarantee
 from plsos.runtime.settings import Settings
 from plsos.runtime.types import Floats
 from plsos.sdp.proof import proved_value
@@ -32,6 +33,7 @@ class Record:
         self.value: float | None = None
         self.violation: float | None = None
         self.feasible = False
+        self.guarantee: Guarantee | None = None
 
     def offer_matrix(self, flat: Floats) -> None:
         """Take the nearest positive semidefinite matrix, unless that gives up a feasible one."""

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import math
-import time
 
 import numpy as np
 from scipy import linalg, sparse
 
 from plsos.errors import InputError
-from plsos.mmw.oracle import Oracle
-from plsos.mmw.updates.bisection import FAILURE, Search, TraceOneSdp, search
+from plsos.mmw.stopping import StopReason
+from plsos.mmw.updates.bisection import FAILURE, search
+from plsos.mmw.updates.feasibility import TraceOneSdp
+from plsos.paper.guarantee import shot_assumption
 from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.slater import lowest_eigenvalue, slater_point
 from plsos.results.result import Assumption, Guarantee
 from plsos.runtime.types import Floats
 from plsos.sdp.bounds import Record
 from plsos.sdp.standard import Standard
+from plsos.solver.run import Run
+
+DEFAULT_EPSILON = 0.25
+"""About the finest that the default shots pay for, on a program of a few rows."""
 
 DEPENDENT = 1e-13
 """Singular values under this, of rows whose norm is about 1, count as 0."""
@@ -25,11 +30,9 @@ ROOM = 1 + 1e-9
 """The trace bound is widened by this much, to cover rounding in finding it."""
 
 
-def bisect(
-    record: Record, oracle: Oracle, shots: int | None, epsilon: float, deadline: float
-) -> tuple[Search, Guarantee]:
+def bisect(record: Record, run: Run) -> StopReason:
     """Run the binary search from [−1, 1], and offer what it finds to `record`."""
-    standard = record.standard
+    standard, epsilon = record.standard, float(run.options.epsilon or DEFAULT_EPSILON)
     if standard.ceiling is None:
         raise InputError(
             "the paper's method needs a bound on tr X, and none was found to follow from the "
@@ -42,7 +45,9 @@ def bisect(
     main, rhs = standard.main, standard.rhs / trace
     matrix = sparse.vstack([main.matrix, sparse.csr_array((1, main.count))], format="csr")
     sdp = TraceOneSdp(Pencil((*main.sizes, 1), matrix), rhs, ~standard.sdp.inequality)
-    found = search(sdp, -1.0, 1.0, epsilon, oracle, shots, time_limit=deadline - time.monotonic())
+    found = search(
+        sdp, -1.0, 1.0, epsilon, run.oracle, run.options.shots, time_limit=run.clock.left
+    )
 
     unit = float(trace * standard.norms[0])
     record.estimate = unit * found.low
@@ -54,18 +59,20 @@ def bisect(
     theorem = "Lemma 36" if standard.sdp.inequality.any() else "Lemma 14"
     assumptions = [Assumption(f"Every feasible X has a trace of at most {trace:.6g}", True)]
     if found.enough_shots is not None:
-        statement = (
-            "The device has no gate noise, and shot noise misled no test, which fails with a "
-            f"probability of at most {FAILURE:g}"
-        )
-        assumptions.append(Assumption(statement, False))
+        assumptions.append(shot_assumption(FAILURE))
     norm = None if record.infeasible else _dual_norm(standard, rhs, found.low)
     if norm is None:
         reason = "no strictly feasible X was found, so nothing bounds the dual solution's norm"
-        return found, Guarantee(None, None, theorem, tuple(assumptions), reason)
-    assumptions.append(Assumption(f"Slater's condition holds, and gives ‖ξ*‖₁ ≤ {norm:.3g}", True))
-    high = found.high + epsilon * (1 + norm)
-    return found, Guarantee(unit * found.low, unit * high, theorem, tuple(assumptions))
+        record.guarantee = Guarantee(None, None, theorem, tuple(assumptions), reason)
+    else:
+        assumptions.append(
+            Assumption(f"Slater's condition holds, and gives ‖ξ*‖₁ ≤ {norm:.3g}", True)
+        )
+        high = found.high + epsilon * (1 + norm)
+        record.guarantee = Guarantee(unit * found.low, unit * high, theorem, tuple(assumptions))
+    if found.failure is not None:
+        raise found.failure
+    return found.ending
 
 
 def _dual_norm(standard: Standard, rhs: Floats, low: float) -> float | None:

@@ -3,32 +3,29 @@
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from plsos.backends import open_oracle
 from plsos.backends.accounting.fingerprint import fingerprint
-from plsos.backends.session import Session
-from plsos.errors import DeviceError, InputError
-from plsos.mmw.oracle import Oracle
-from plsos.mmw.updates.bisection import Ending
+from plsos.errors import InputError
+from plsos.mmw.stopping import StopReason
 from plsos.results.result import Guarantee, Status, Usage
-from plsos.runtime.settings import DEFAULT_SHOTS, Settings, non_negative
+from plsos.runtime.deadline import Clock
+from plsos.runtime.messages import option
+from plsos.runtime.settings import DEFAULT_SHOTS
 from plsos.runtime.types import Floats
-from plsos.sdp.anneal import anneal
 from plsos.sdp.bounds import Record
 from plsos.sdp.data import Sdp
-from plsos.sdp.paper import bisect
+from plsos.sdp.paper import DEFAULT_EPSILON
 from plsos.sdp.standard import Standard
-from plsos.solver.pipeline import THREADED_SIZE
-
-DEFAULT_EPSILON = 0.25
-"""About the finest that the default shots pay for, on a program of a few rows."""
+from plsos.solver.methods import METHODS
+from plsos.solver.options import SolveOptions
+from plsos.solver.run import Run, execute
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,93 +88,67 @@ def solve_sdp(
         InputError: for bad input, or a run that is too large.
         DeviceError: if the device fails. Its `result` is the best so far.
     """
-    started = time.monotonic()
-    settings = Settings.checked(shots, analytic, seed, tol, atol, time_limit)
-    if method not in ("anneal", "paper"):
-        raise InputError(f'method must be "anneal" or "paper", not {method!r}')
-    if epsilon is not None and method != "paper":
-        raise InputError('epsilon belongs to method="paper"; the default method takes tol')
-    epsilon = DEFAULT_EPSILON if epsilon is None else non_negative("epsilon", epsilon)
+    keywords = {k: v for k, v in locals().items() if k in SolveOptions.__dataclass_fields__}
+    options = SolveOptions(**keywords)
+    clock = Clock(options.time_limit)
+    if (work := METHODS[method].sdp) is None:
+        raise InputError(f"{option('method', method)} is for polynomial problems only")
     standard = Standard.apply(Sdp.checked(C, A, b, inequality, trace_bound))
 
-    def run() -> dict[str, Any]:
+    def identity() -> dict[str, Any]:
         sdp = standard.sdp
         arrays = (*sdp.entries.coords, sdp.entries.data, sdp.rhs, sdp.inequality)
         problem = fingerprint(sdp.size, [array.tolist() for array in arrays])
-        return {"problem": problem, "method": method, "epsilon": epsilon}
+        return {"problem": problem, "method": method, "epsilon": float(epsilon or DEFAULT_EPSILON)}
 
-    chosen = seed is not None
-    with Session(
-        device, settings, run, chosen=chosen, max_cost=max_cost, journal=journal, notice=notice
-    ) as session:
-        rng = np.random.default_rng(session.settings.seed)
-        oracle, name = open_oracle(device, rng, session=session)
-        return _solve(standard, oracle, name, session.settings, method, epsilon, started)
+    begin = partial(_SdpSolver, Record(standard), resolve_name(work))
+    return execute(begin, options, clock, max(standard.pencil.sizes), identity, searches=False)
 
 
-def _solve(
-    standard: Standard,
-    oracle: Oracle,
-    name: str,
-    settings: Settings,
-    method: str,
-    epsilon: float,
-    started: float,
-) -> SdpResult:
-    size, failure = max(standard.pencil.sizes), None
-    oracle.admit(size)
-    record, guarantee, deadline = Record(standard), None, started + settings.time_limit
-    try:
+@dataclass
+class _SdpSolver:
+    record: Record
+    work: Callable[[Record, Run], StopReason]
+    run: Run
+
+    def solve(self) -> StopReason:
         # The Gibbs states of an unbounded program overflow; `Record` takes only what is finite.
-        threads = 1 if size < THREADED_SIZE else None
-        with threadpool_limits(threads, user_api="blas"), np.errstate(all="ignore"):
-            if method == "paper":
-                found, guarantee = bisect(record, oracle, settings.shots, epsilon, deadline)
-                ending, failure = found.ending, found.failure
-            else:
-                ending = anneal(record, oracle, settings, deadline)
-    except KeyboardInterrupt:
-        ending = Ending.TIME if time.monotonic() >= deadline else Ending.INTERRUPTED
-    except DeviceError as error:
-        ending, failure = Ending.DEVICE, error
+        with np.errstate(all="ignore"):
+            return self.work(self.record, self.run)
 
-    tally = oracle.tally
-    status, message = _verdict(record, settings, ending, method, sampled=tally.shots > 0)
-    solved = status is not Status.INFEASIBLE
-    estimated = solved and (method == "paper" or status is not Status.NO_BOUND)
-    result = SdpResult(
-        status=status,
-        message=message,
-        lower_bound=record.lower_bound if solved else None,
-        estimate=record.estimate if estimated else None,
-        X=_frozen(record.matrix) if solved else None,
-        violation=record.violation if solved else None,
-        dual=_frozen(record.dual),
-        method=method,
-        device=name,
-        seed=settings.seed,
-        usage=Usage.of(tally, time.monotonic() - started),
-        guarantee=guarantee,
-    )
-    if failure is not None:
-        raise failure.after(result)
-    return result
+    def result(self, stop: StopReason) -> SdpResult:
+        record, run = self.record, self.run
+        status, message = _verdict(record, run, stop)
+        solved = status is not Status.INFEASIBLE
+        estimated = solved and (record.guarantee is not None or status is not Status.NO_BOUND)
+        return SdpResult(
+            status=status,
+            message=message,
+            lower_bound=record.lower_bound if solved else None,
+            estimate=record.estimate if estimated else None,
+            X=_frozen(record.matrix) if solved else None,
+            violation=record.violation if solved else None,
+            dual=_frozen(record.dual),
+            method=run.options.method,
+            device=run.device,
+            seed=run.seed,
+            usage=Usage.of(run.oracle.tally, run.clock.seconds),
+            guarantee=record.guarantee,
+        )
 
 
-def _verdict(
-    record: Record, settings: Settings, ending: Ending, method: str, *, sampled: bool
-) -> tuple[Status, str]:
+def _verdict(record: Record, run: Run, ending: StopReason) -> tuple[Status, str]:
     if record.infeasible:
         return Status.INFEASIBLE, "It is proved that no X meets the constraints."
-    if record.closed(settings):
+    if record.closed(run.options):
         return Status.OPTIMAL, "X is feasible, and the proved bound is within the tolerance of it."
-    if ending is not Ending.FINISHED:
-        advice = ending.value.capitalize() + "."
-    elif method == "paper":
+    if ending is not StopReason.FINISHED:
+        advice = f"{ending.value}."
+    elif record.guarantee is not None:
         advice = 'Use a smaller epsilon, or method="anneal", which costs far less.'
     elif record.lower_bound is None:
         advice = "The program may be unbounded, or its dual have no interior; try a trace_bound."
-    elif sampled:
+    elif run.oracle.tally.shots:
         advice = "More shots tighten it."
     else:
         advice = "The program may be infeasible, badly scaled, or have no interior."

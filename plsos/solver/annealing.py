@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from plsos.certificate.infeasibility import of_contradiction
-from plsos.errors import DeviceError, InputError
+from plsos.errors import InputError
 from plsos.mmw.anneal.exact import anneal_exactly
 from plsos.mmw.anneal.sampled import anneal_sampled
 from plsos.mmw.budget import check_budget, fewest_shots
-from plsos.mmw.classical import ClassicalOracle
-from plsos.mmw.oracle import Oracle
+from plsos.mmw.stopping import StopReason
 from plsos.problem.problem import Problem
 from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.facial import NoCertificate
@@ -22,13 +22,11 @@ from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import Relaxation, relax
 from plsos.relaxation.scaling import Frame, reframe
 from plsos.relaxation.size import largest_block
-from plsos.results.result import Result
 from plsos.runtime.types import Floats
-from plsos.search.unbounded import escape_curve
-from plsos.solver.bracket import Bracket
+from plsos.solver.polynomial_solver import PolynomialSolver
 from plsos.solver.presolve import Presolve
-from plsos.solver.prover import Attempt, Ending
-from plsos.solver.status import conclude
+from plsos.solver.prover import Attempt
+from plsos.solver.run import Run
 
 FREE_THRIFT = 0.01
 """Where stages need no circuits they cost little, so aim this far inside the tolerance."""
@@ -43,46 +41,29 @@ PATIENCE = 4
 """The search over orders ends after this many in a row that do not raise the bound."""
 
 
-@dataclass
-class Annealing:
-    """Runs attempts until the bracket closes. `order` is the one that gave the best bound."""
+class Annealing(PolynomialSolver):
+    """Runs attempts until the bracket closes."""
 
-    bracket: Bracket
-    oracle: Oracle
-    order: int
-    interrupted: bool = False
-    _presolves: dict[int, Presolve] = field(default_factory=dict)
+    def __init__(self, problem: Problem, order: int, run: Run) -> None:
+        super().__init__(problem, order, run)
+        self._presolves: dict[int, Presolve] = {}
 
-    def solve(self, layout_at: Callable[[int], Layout], rising: bool, device: str) -> Result:
-        """Search for points, then for an escape to infinity, and then for a proof."""
-        bracket, escape, ending = self.bracket, None, Ending.NO_CERTIFICATE
-        try:
-            with bracket.deadline():
-                bracket.search.explore(bracket.out_of_time)
-                bracket.report(0.0)
-                escape = escape_curve(bracket.minimisation, bracket.search, bracket.rng)
-                if escape is None:
-                    ending = self._rise(layout_at) if rising else self._bound(layout_at(self.order))
-        except KeyboardInterrupt:
-            ending = Ending.OUT_OF_TIME if bracket.out_of_time() else Ending.INTERRUPTED
-            self.interrupted = ending is Ending.INTERRUPTED
-        except OverflowError:
-            ending = Ending.OUT_OF_RANGE
-        except DeviceError as error:
-            error.result = conclude(bracket, Ending.DEVICE_FAILED, escape, self.order, device)
-            raise
-        return conclude(bracket, ending, escape, self.order, device)
+    def bound(self) -> StopReason:
+        layout_at = partial(self.structure, self.bracket.problem, self.run.options)
+        return (
+            self._rise(layout_at) if self.run.options.rising else self._bound(layout_at(self.order))
+        )
 
-    def _rise(self, layout_at: Callable[[int], Layout]) -> Ending:
+    def _rise(self, layout_at: Callable[[int], Layout]) -> StopReason:
         """Raise the order until the gap closes, or until the time, shots or memory run out."""
         bracket, layout, idle = self.bracket, layout_at(self.order), 0
         if not bracket.problem.constraints:
             return self._bound(layout)  # the Newton polytope makes every order the same
-        scouted = self._shots is not None and self._affords(layout, SCOUTING)
+        scouted = self.run.shots_left is not None and self._affords(layout, SCOUTING)
         before, ending = bracket.lower, self._bound(layout, SCOUTING if scouted else 1.0)
         # A later order that the device or its spending cap refuses only ends the search.
         with suppress(InputError):
-            while not (bracket.closed() or bracket.infeasible or ending is Ending.OUT_OF_TIME):
+            while not (bracket.closed() or bracket.infeasible or ending is StopReason.TIME_LIMIT):
                 idle = 0 if self._gained(before) else idle + 1
                 higher = layout_at(layout.order + 1)
                 if idle >= PATIENCE or self._looks_tight() or not self._affords(higher, SCOUTING):
@@ -91,7 +72,7 @@ class Annealing:
                 ending = self._bound(layout, SCOUTING)
         return ending
 
-    def _bound(self, layout: Layout, share: float = 1.0) -> Ending:
+    def _bound(self, layout: Layout, share: float = 1.0) -> StopReason:
         """Bound the objective at one order, with this share of the remaining shots."""
         before = self.bracket.certificate
         try:
@@ -100,7 +81,7 @@ class Annealing:
             if before is None or self.bracket.certificate is not before:
                 self.order = layout.order
 
-    def _attempts(self, layout: Layout, share: float) -> Ending:
+    def _attempts(self, layout: Layout, share: float) -> StopReason:
         """If no feasible point is known, first try to prove that there is none."""
         bracket, search = self.bracket, self.bracket.search
         points = bracket.best_points()
@@ -108,9 +89,9 @@ class Annealing:
         ideal = layout.ideal(framed)
         if ideal.inconsistent:
             bracket.accept(replace(of_contradiction(ideal), change=frame.change))
-            return Ending.CLOSED
+            return StopReason.CLOSED
         if bracket.out_of_time():
-            return Ending.OUT_OF_TIME
+            return StopReason.TIME_LIMIT
 
         main, zero = self._relax(layout, frame, framed, ideal), None
         if not points:
@@ -118,23 +99,23 @@ class Annealing:
             with suppress(NoCertificate):
                 zero = relax(constraints, layout.blocks(constraints, ideal), ideal)
         needed = self._fewest(zero) + self._fewest(main)
-        if self._shots is not None:
-            check_budget(int(self._shots * share), needed)
+        if self.run.shots_left is not None:
+            check_budget(int(self.run.shots_left * share), needed)
         first = share * self._fewest(zero) / max(needed, 1)
         ending, _ = self._attempt(frame, zero, first, refute=True)
         if not bracket.infeasible:
             ending, moments = self._attempt(frame, main, (share - first) / max(1 - first, 1e-9))
-            if ending is Ending.FINISHED and not (needed and self._shots is not None):
+            if ending is StopReason.FINISHED and not (needed and self.run.shots_left is not None):
                 ending = self._zoom(layout, frame, main, moments)
         return ending
 
     def _zoom(
         self, layout: Layout, frame: Frame, relaxation: Relaxation | None, moments: Floats | None
-    ) -> Ending:
+    ) -> StopReason:
         """Try other frames: about the best points, or else the moments' mean, at other scales."""
-        bracket, ending = self.bracket, Ending.FINISHED
+        bracket, ending = self.bracket, StopReason.FINISHED
         for zoom in ZOOMS:
-            if ending is not Ending.FINISHED or bracket.closed():
+            if ending is not StopReason.FINISHED or bracket.closed():
                 break
             points = bracket.best_points()
             if not points and relaxation is not None and moments is not None:
@@ -163,14 +144,16 @@ class Annealing:
 
     def _attempt(
         self, frame: Frame, relaxation: Relaxation | None, share: float, *, refute: bool = False
-    ) -> tuple[Ending, Floats | None]:
+    ) -> tuple[StopReason, Floats | None]:
         if relaxation is None:
-            return Ending.NO_CERTIFICATE, None
+            return StopReason.NO_CERTIFICATE, None
         if self.bracket.out_of_time():
-            return Ending.OUT_OF_TIME, None
+            return StopReason.TIME_LIMIT, None
         pencil, target, circuits = relaxation.pencil, relaxation.target, self._fewest(relaxation)
-        if self._shots is not None and circuits:
-            proposals = anneal_sampled(pencil, target, self.oracle, round(self._shots * share))
+        if self.run.shots_left is not None and circuits:
+            proposals = anneal_sampled(
+                pencil, target, self.oracle, round(self.run.shots_left * share)
+            )
         else:
             proposals = anneal_exactly(pencil, target, self.oracle)
         attempt = Attempt(self.bracket, frame, relaxation, refute=refute)
@@ -179,17 +162,7 @@ class Annealing:
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
                 return attempt.run(proposals, 1.0 if circuits else FREE_THRIFT), attempt.moments
         except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
-            return Ending.OUT_OF_RANGE, None
-
-    @property
-    def _shots(self) -> int | None:
-        """What is left of the budget; None where nothing is sampled."""
-        shots = self.bracket.settings.shots
-        return (
-            None
-            if shots is None or isinstance(self.oracle, ClassicalOracle)
-            else shots - self.oracle.tally.shots
-        )
+            return StopReason.OUT_OF_RANGE, None
 
     def _fewest(self, relaxation: Relaxation | None) -> int:
         """The smallest budget for a relaxation; 0 if it needs no circuit."""
@@ -203,9 +176,9 @@ class Annealing:
         try:
             size = largest_block(problem, layout)
             self.oracle.admit(size)
-            if self._shots is not None:
+            if self.run.shots_left is not None:
                 blocks = len(layout.cliques) * (1 + 2 * len(problem.constraints))
-                check_budget(int(self._shots * share), 16 * size * blocks)
+                check_budget(int(self.run.shots_left * share), 16 * size * blocks)
         except InputError:
             return False
         return True
@@ -214,11 +187,11 @@ class Annealing:
         lower = self.bracket.lower
         if lower is None or before is None:
             return lower is not None
-        return lower - before > self.bracket.settings.tolerance(lower)
+        return lower - before > self.bracket.options.tolerance(lower)
 
     def _looks_tight(self) -> bool:
         """Whether shot noise, more than the order, keeps the bracket open."""
         lower, estimate, upper = self.bracket.lower, self.bracket.estimate, self.bracket.upper
-        if self._shots is None or lower is None or estimate is None or upper is None:
+        if self.run.shots_left is None or lower is None or estimate is None or upper is None:
             return False
         return upper - estimate < (upper - lower) / 2

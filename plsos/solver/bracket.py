@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import replace
 
-import numpy as np
-
 from plsos.certificate.verify import Certificate, verify
-from plsos.mmw.oracle import Tally
 from plsos.problem.problem import Problem
 from plsos.problem.rational import safely_below
 from plsos.relaxation.lasserre import Relaxation
 from plsos.results.result import Progress
-from plsos.runtime.deadline import interrupt_after
-from plsos.runtime.settings import Settings
 from plsos.runtime.types import Floats
 from plsos.search.local import LocalSearch
+from plsos.solver.run import Run
 
 TIE = 1e-7
 """Objective values this close, relatively, count as equal: far above a polished point's error."""
@@ -30,22 +23,15 @@ class Bracket:
     `accept` is the only way to a lower bound, and it runs the verifier on the user's own problem.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Settings,
-        tally: Tally,
-        rng: np.random.Generator,
-        progress: Callable[[Progress], None] | None,
-        started: float,
-    ) -> None:
+    def __init__(self, problem: Problem, run: Run) -> None:
         self.problem = self.minimisation = problem
         if problem.maximize:
             self.minimisation = Problem(
                 -problem.objective, problem.constraints, variables=problem.variables
             )
-        self.settings, self.tally, self.rng = settings, tally, rng
-        self.search = LocalSearch(self.minimisation, rng)
+        self.run, self.options, self.tally, self.rng = run, run.options, run.oracle.tally, run.rng
+        self.out_of_time = run.clock.expired
+        self.search = LocalSearch(self.minimisation, run.rng)
         self.certificate: Certificate | None = None
         self.estimate: float | None = None
         # The relaxation that gave the certificate, and its last moments. A bracket can close long
@@ -53,20 +39,6 @@ class Bracket:
         self.dual: tuple[Relaxation, Floats] | None = None
         self.needs_moments = False
         self.history: list[Progress] = []
-        self._progress, self._started = progress, started
-        self._told_to_stop = False
-
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._started
-
-    def out_of_time(self) -> bool:
-        self._told_to_stop = self.seconds >= self.settings.time_limit
-        return self._told_to_stop
-
-    def deadline(self) -> AbstractContextManager[None]:
-        """Interrupts work that runs past the time limit without asking `out_of_time`."""
-        return interrupt_after(self.settings.time_limit - self.seconds, lambda: self._told_to_stop)
 
     @property
     def infeasible(self) -> bool:
@@ -105,7 +77,7 @@ class Bracket:
         lower, upper = self.lower, self.upper
         if lower is None or upper is None:
             return False
-        return upper - lower <= self.settings.tolerance(upper)
+        return upper - lower <= self.options.tolerance(upper)
 
     def snapshot(self, done: float) -> Progress:
         """The bracket in the user's sense."""
@@ -116,10 +88,10 @@ class Bracket:
             estimate = min(estimate, upper)
         if self.problem.maximize:
             lower, estimate, upper = (v if v is None else 0 - v for v in (upper, estimate, lower))
-        tally = self.tally
-        return Progress(done, self.seconds, tally.shots, tally.gibbs_states, lower, estimate, upper)
+        tally, seconds = self.tally, self.run.clock.seconds
+        return Progress(done, seconds, tally.shots, tally.gibbs_states, lower, estimate, upper)
 
     def report(self, done: float) -> None:
         self.history.append(self.snapshot(done))
-        if self._progress is not None:
-            self._progress(self.history[-1])
+        if self.options.progress is not None:
+            self.options.progress(self.history[-1])

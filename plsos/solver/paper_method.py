@@ -11,75 +11,87 @@ import numpy as np
 from plsos.certificate.verify import NotProved
 from plsos.errors import InputError
 from plsos.mmw.oracle import Oracle
-from plsos.mmw.updates.bisection import Ending, Search, TraceOneSdp, search
+from plsos.mmw.stopping import StopReason
+from plsos.mmw.updates.bisection import FAILURE, Search, search
+from plsos.mmw.updates.feasibility import TraceOneSdp
 from plsos.paper.form import Form, Program, Task
-from plsos.paper.forms import CIRCUIT_EPSILON, EXACT_EPSILON, SHOT_EPSILON, Options, choose_form
+from plsos.paper.forms import FORMS, choose_form
 from plsos.paper.guarantee import guarantee
+from plsos.problem.problem import Problem
+from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.size import BYTES_PER_ENTRY
 from plsos.results.result import Guarantee, Result, Status
 from plsos.runtime.memory import available_memory
-from plsos.search.unbounded import escape_curve
-from plsos.solver import prover as attempt
+from plsos.runtime.messages import option
 from plsos.solver.bracket import Bracket
-from plsos.solver.status import conclude
+from plsos.solver.options import SolveOptions
+from plsos.solver.polynomial_solver import PolynomialSolver
+from plsos.solver.run import Run
+from plsos.solver.status import remedy_for
 
 REPORT_EVERY = 0.5
 """Seconds between the entries of the history within one test."""
 
-_REMEDIES = {
-    Ending.TIME: "raise --time-limit or --epsilon",
-    Ending.INTERRUPTED: "let it run for longer",
-    Ending.SHOTS: "raise --shots or --epsilon",
-    Ending.REACH: "raise --epsilon, or use --device classical",
-    Ending.DEVICE: "run it again",
-}
+EXACT_EPSILON, CIRCUIT_EPSILON, SHOT_EPSILON = 0.02, 0.1, 0.2
+"""The default ε with no circuits, with exact circuits, and with shots. Each takes a few seconds on
+a small problem, and the last fits the default budget."""
 
 
-def solve_by_paper(
-    bracket: Bracket, order: int, oracle: Oracle, options: Options, device: str
-) -> Result:
+class PaperMethod(PolynomialSolver):
     """The method's answer is the `estimate`, as it comes: it is never moved into the bracket."""
-    form = choose_form(bracket.minimisation, order, options.form)
-    _admit(len(bracket.problem.variables), order, oracle)
-    escape, program, found, stop = None, None, None, attempt.Ending.OUT_OF_TIME
-    try:
-        bracket.search.explore(bracket.out_of_time)
-        bracket.report(0.0)
-        escape = escape_curve(bracket.minimisation, bracket.search, bracket.rng)
-        if escape is None and not bracket.out_of_time():
-            program = form.pose(_task(bracket, order, options.known_bound))
-            circuits = oracle.least_shots(program.pencil).any()
-            sampled = circuits and bracket.settings.shots is not None
-            default = SHOT_EPSILON if sampled else CIRCUIT_EPSILON if circuits else EXACT_EPSILON
-            epsilon = options.epsilon or default
-            found = _search(bracket, program, epsilon, oracle, options.failure)
-            if program.prove and found.state is not None and (proof := program.prove(found.state)):
-                with suppress(NotProved):
-                    bracket.accept(proof)
-    except KeyboardInterrupt:
-        stop = attempt.Ending.INTERRUPTED
 
-    result = replace(conclude(bracket, stop, escape, order, device), method="paper")
-    if program is None or found is None:
-        reason = "the objective is unbounded" if escape else "the run ended before the search"
-        return replace(result, guarantee=Guarantee(None, None, "none", (), reason))
-    failure = options.failure if oracle.tally.shots else None
-    promise = guarantee(program, found, epsilon, failure, bracket.search.value)
-    estimate = program.value(found.low)
-    if bracket.problem.maximize:
-        estimate = 0 - estimate
-        if promise.low is not None and promise.high is not None:
-            promise = replace(promise, low=0 - promise.high, high=0 - promise.low)
-    result = replace(
-        result,
-        message=_message(form, program, found, epsilon, result.status),
-        estimate=estimate,
-        guarantee=promise,
-        history=(*result.history[:-1], replace(result.history[-1], estimate=estimate)),
-    )
-    if found.failure is not None:
-        raise found.failure.after(result)
-    return result
+    def __init__(self, problem: Problem, order: int, run: Run) -> None:
+        super().__init__(problem, order, run)
+        wanted = None if run.options.form is None else FORMS[run.options.form]
+        self._form = choose_form(self.bracket.minimisation, order, wanted)
+        _admit(len(problem.variables), order, run.oracle)
+        self._failure = float(run.options.failure_probability or FAILURE)
+        self._ended: tuple[Program, Search, float] | None = None
+
+    @staticmethod
+    def structure(problem: Problem, options: SolveOptions, order: int) -> Layout:
+        return Layout.whole(problem, order)
+
+    def bound(self) -> StopReason:
+        bracket, options = self.bracket, self.run.options
+        if bracket.out_of_time():
+            return StopReason.TIME_LIMIT
+        program = self._form.pose(_task(bracket, self.order, options.known_lower))
+        circuits = self.oracle.least_shots(program.pencil).any()
+        sampled = circuits and options.shots is not None
+        default = SHOT_EPSILON if sampled else CIRCUIT_EPSILON if circuits else EXACT_EPSILON
+        epsilon = float(options.epsilon or default)
+        found = _search(bracket, program, epsilon, self.oracle, self._failure)
+        self._ended = program, found, epsilon
+        if program.prove and found.state is not None and (proof := program.prove(found.state)):
+            with suppress(NotProved):
+                bracket.accept(proof)
+        if found.failure is not None:
+            raise found.failure
+        return found.ending
+
+    def result(self, stop: StopReason) -> Result:
+        result, bracket = super().result(stop), self.bracket
+        if self._ended is None:
+            reason = (
+                "the objective is unbounded" if self.escape else "the run ended before the search"
+            )
+            return replace(result, guarantee=Guarantee(None, None, "none", (), reason))
+        program, found, epsilon = self._ended
+        failure = self._failure if bracket.tally.shots else None
+        promise = guarantee(program, found, epsilon, failure, bracket.search.value)
+        estimate = program.value(found.low)
+        if bracket.problem.maximize:
+            estimate = 0 - estimate
+            if promise.low is not None and promise.high is not None:
+                promise = replace(promise, low=0 - promise.high, high=0 - promise.low)
+        return replace(
+            result,
+            message=_message(self._form, program, found, epsilon, result.status),
+            estimate=estimate,
+            guarantee=promise,
+            history=(*result.history[:-1], replace(result.history[-1], estimate=estimate)),
+        )
 
 
 def _admit(count: int, order: int, oracle: Oracle) -> None:
@@ -99,22 +111,22 @@ def _task(bracket: Bracket, order: int, known: float | None) -> Task:
     if known is not None and best is not None and sign * known > best + 1e-9 * abs(best):
         role = "an upper bound under maximize" if maximize else "a lower bound"
         raise InputError(
-            f"--known-lower must be {role}, but {known:g} is not: the objective is "
+            f"{option('known_lower')} must be {role}, but {known:g} is not: the objective is "
             f"{sign * best:.7g} at a feasible point"
         )
     points = [] if best is None else bracket.search.minimizers(1e-6 * abs(best) + 1e-9)
-    known = None if known is None else sign * known
+    known = None if known is None else sign * float(known)
     return Task(bracket.minimisation, order, points, known, bracket.rng)
 
 
 def _search(
     bracket: Bracket, program: Program, epsilon: float, oracle: Oracle, failure: float
 ) -> Search:
-    tests = 0
+    tests, clock = 0, bracket.run.clock
 
     def watch(now: Search) -> None:
         nonlocal tests
-        if now.tests > tests or bracket.seconds >= bracket.history[-1].seconds + REPORT_EVERY:
+        if now.tests > tests or clock.seconds >= bracket.history[-1].seconds + REPORT_EVERY:
             tests = now.tests
             bracket.report(now.done)
 
@@ -125,9 +137,9 @@ def _search(
         program.high,
         epsilon,
         oracle,
-        bracket.settings.shots,
+        bracket.options.shots,
         failure=failure,
-        time_limit=bracket.settings.time_limit - bracket.seconds,
+        time_limit=clock.left,
         watch=watch,
     )
 
@@ -139,16 +151,16 @@ def _message(form: Form, program: Program, found: Search, epsilon: float, status
     else:
         parts[0] += "; the proved bound is a classical repair of its last Gram matrix."
     if not found.finished:
-        cause = found.ending.value.capitalize()
-        parts.append(f"{cause}, so the guarantee is wider; {_REMEDIES[found.ending]}.")
+        remedy = f"{remedy_for(found.ending)}, or raise {option('epsilon')}"
+        parts.append(f"{found.ending.value}, so the guarantee is wider; {remedy}.")
     elif (width := program.high - program.low) <= epsilon:
         parts.append(
             f"The starting interval is only {width:.2g} wide in scaled units, so the estimate is "
-            "just where the search began; lower --epsilon."
+            f"just where the search began; lower {option('epsilon')}."
         )
     elif status is not Status.OPTIMAL:
-        parts.append("A lower --epsilon narrows the guarantee.")
+        parts.append(f"A lower {option('epsilon')} narrows the guarantee.")
     if status is not Status.OPTIMAL:
         kind = "proved" if status is Status.NO_BOUND else "tighter"
-        parts.append(f"For a {kind} bound, use the default method, --method anneal.")
+        parts.append(f"For a {kind} bound, use the default method, {option('method', 'anneal')}.")
     return " ".join(parts)

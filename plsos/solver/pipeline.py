@@ -1,33 +1,23 @@
-"""problem → relaxation → mmw ⇄ oracle → certificate → result."""
+"""`solve`: problem → relaxation → mmw ⇄ oracle → certificate → result."""
 
 from __future__ import annotations
 
 import os
-import time
 from collections.abc import Callable
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from plsos.backends import open_oracle
 from plsos.backends.accounting.fingerprint import fingerprint
-from plsos.backends.session import Session
-from plsos.errors import InputError
 from plsos.formats.load import load_problem, problem_to_dict
-from plsos.paper.forms import check_options
-from plsos.relaxation.block_structure import Layout
-from plsos.relaxation.orthant import orthant_bounds
-from plsos.relaxation.size import check_order, largest_block, lowest_order
+from plsos.relaxation.size import checked_order, largest_block
 from plsos.results.result import Progress, Result
-from plsos.runtime.settings import DEFAULT_SHOTS, Settings, whole
-from plsos.solver.annealing import Annealing
-from plsos.solver.bracket import Bracket
-from plsos.solver.paper_method import solve_by_paper
-
-THREADED_SIZE = 300
-"""On smaller matrices, BLAS threads cost more than they save."""
+from plsos.runtime.deadline import Clock
+from plsos.runtime.settings import DEFAULT_SHOTS
+from plsos.solver.methods import METHODS
+from plsos.solver.options import SolveOptions
+from plsos.solver.polynomial_solver import PolynomialSolver
+from plsos.solver.run import execute
 
 
 def solve(
@@ -87,47 +77,15 @@ def solve(
         InputError: for bad input, or a run that is too large.
         DeviceError: if the device fails. Its `result` is the best so far.
     """
-    started = time.monotonic()
-    settings = Settings.checked(shots, analytic, seed, tol, atol, time_limit)
-    paper = check_options(method, form, epsilon, known_lower, failure_probability)
+    keywords = {k: v for k, v in locals().items() if k not in ("problem", "subject_to")}
+    options = SolveOptions(**keywords)
+    clock = Clock(options.time_limit)
     problem = load_problem(problem, subject_to)
-    rising = isinstance(order, str) and order == "auto"
-    if paper is not None and (rising or sparse):
-        raise InputError(
-            "--order auto and --sparse belong to the default method, not --method paper"
-        )
-    order = lowest_order(problem) if order is None or rising else whole("order", order, 0)
-    check_order(problem, order)
-    orthant = orthant_bounds(problem) if form == "simplex" and paper is None else None
-    layout_at = partial(Layout.of, problem, sparse=sparse, orthant=orthant)
-    size = largest_block(problem, Layout.whole(problem, order) if paper else layout_at(order))
+    first = checked_order(problem, order)
+    solver: type[PolynomialSolver] = resolve_name(METHODS[method].solver)
+    size = largest_block(problem, solver.structure(problem, options, first))
 
-    def run() -> dict[str, Any]:
-        return {
-            "problem": fingerprint(problem_to_dict(problem)),
-            "order": "auto" if rising else order,
-            **({"sparse": True} if sparse else {}),
-            "encoding": encoding,
-            "amplify": bool(amplify),
-            "method": method,
-            "form": form,
-            "epsilon": epsilon,
-            "known_lower": known_lower,
-            "failure_probability": failure_probability,
-        }
+    def identity() -> dict[str, Any]:
+        return {"problem": fingerprint(problem_to_dict(problem)), **options.identity(first)}
 
-    chosen = seed is not None
-    with Session(
-        device, settings, run, chosen=chosen, max_cost=max_cost, journal=journal, notice=notice
-    ) as session:
-        search_rng, device_rng = np.random.default_rng(session.settings.seed).spawn(2)
-        oracle, name = open_oracle(
-            device, device_rng, encoding=encoding, amplify=amplify, session=session
-        )
-        oracle.admit(size)
-
-        bracket = Bracket(problem, session.settings, oracle.tally, search_rng, progress, started)
-        with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
-            if paper is not None:
-                return solve_by_paper(bracket, order, oracle, paper, name)
-            return Annealing(bracket, oracle, order).solve(layout_at, rising, name)
+    return execute(partial(solver, problem, first), options, clock, size, identity)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from enum import Enum, auto
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from plsos.certificate.infeasibility import of_infeasibility
 from plsos.certificate.repair import Draft, Drafter
 from plsos.certificate.rounding import round_draft
 from plsos.certificate.verify import NotProved
-from plsos.mmw.anneal.measured_state import OutOfReach
 from plsos.mmw.anneal.step import Proposal
+from plsos.mmw.stopping import OutOfReach, StopReason
 from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.scaling import Frame
 from plsos.runtime.types import Floats
@@ -35,20 +34,6 @@ SETTLED = 1e-5
 """Moments that move less than this in a stage are at rest: a hundredth of a gradient's 1e-3."""
 
 
-class Ending(Enum):
-    """Why an attempt stopped."""
-
-    CLOSED = auto()
-    SOLVED = auto()
-    FINISHED = auto()
-    OUT_OF_REACH = auto()
-    OUT_OF_RANGE = auto()
-    OUT_OF_TIME = auto()
-    INTERRUPTED = auto()
-    NO_CERTIFICATE = auto()
-    DEVICE_FAILED = auto()
-
-
 class Attempt:
     """With `refute`, the objective is 0, so that any positive bound proves infeasibility."""
 
@@ -64,9 +49,9 @@ class Attempt:
         self.moments: Floats | None = None
         self._waiting = bracket.needs_moments and not refute
 
-    def run(self, proposals: Iterator[Proposal], thrift: float = 1.0) -> Ending:
+    def run(self, proposals: Iterator[Proposal], thrift: float = 1.0) -> StopReason:
         """Go on until the bracket is within `thrift` times the tolerance, or the method ends."""
-        bracket, ending = self._bracket, Ending.FINISHED
+        bracket, ending = self._bracket, StopReason.FINISHED
         held = bracket.certificate
         try:
             for proposal in proposals:
@@ -79,15 +64,15 @@ class Attempt:
                     self._prove()
                 bracket.report(proposal.done)
                 if bracket.infeasible or (self._would_close(thrift) and not self._waiting):
-                    ending = Ending.CLOSED
+                    ending = StopReason.CLOSED
                     break
                 if solved and self._near_estimate(thrift) and not self._waiting:
-                    ending = Ending.SOLVED
+                    ending = StopReason.SOLVED
                     break
                 if bracket.out_of_time():
-                    return Ending.OUT_OF_TIME
+                    return StopReason.TIME_LIMIT
         except OutOfReach:
-            ending = Ending.OUT_OF_REACH
+            ending = StopReason.OUT_OF_REACH
         finally:
             self._prove()
             if bracket.certificate is not held:
@@ -120,9 +105,9 @@ class Attempt:
 
     def _goal(self, value: float, thrift: float) -> float:
         """The gap to aim for. An absolute tolerance means little for an objective that is tiny."""
-        settings = self._bracket.settings
-        atol = settings.atol * min(1.0, float(self._relaxation.unit))
-        return max(settings.tol * abs(value), atol) * (thrift if self._small else 1.0)
+        options = self._bracket.options
+        atol = options.atol * min(1.0, float(self._relaxation.unit))
+        return max(options.tol * abs(value), atol) * (thrift if self._small else 1.0)
 
     def _consider(self, draft: Draft | None) -> None:
         if draft is not None and draft.value > self._drafted:

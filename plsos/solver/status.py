@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from plsos.mmw.stopping import StopReason
 from plsos.results.result import Result, Status, Usage
+from plsos.runtime.messages import option
 from plsos.solver.bracket import Bracket
-from plsos.solver.prover import Ending
-
-_STOPPED = {
-    Ending.OUT_OF_TIME: ("The time limit was reached", "raise --time-limit"),
-    Ending.INTERRUPTED: ("The run was interrupted", "let it run for longer"),
-    Ending.OUT_OF_REACH: ("The circuits reached the device's limit", "try --device classical"),
-    Ending.OUT_OF_RANGE: ("The numbers left the range of floats", "rescale the problem"),
-    Ending.DEVICE_FAILED: ("The device failed", "run it again"),
-}
 
 
-def conclude(
-    bracket: Bracket, ending: Ending, escape: str | None, order: int, device: str
-) -> Result:
+def remedy_for(stop: StopReason) -> str | None:
+    """What to do about a run that was cut short; None if it was not."""
+    return {
+        StopReason.TIME_LIMIT: f"raise {option('time_limit')}",
+        StopReason.INTERRUPTED: "let it run for longer",
+        StopReason.OUT_OF_SHOTS: f"raise {option('shots')}",
+        StopReason.OUT_OF_REACH: f"try {option('device', 'classical')}",
+        StopReason.OUT_OF_RANGE: "rescale the problem",
+        StopReason.DEVICE_FAILED: "run it again",
+    }.get(stop)
+
+
+def conclude(bracket: Bracket, ending: StopReason, escape: str | None, order: int) -> Result:
     """`escape` is a feasible curve along which the objective is unbounded, if one is known."""
     if bracket.infeasible:
         status = Status.INFEASIBLE
@@ -47,9 +50,9 @@ def conclude(
         variables=list(bracket.problem.variables),
         minimizers=[point.tolist() for point in points],
         order=order,
-        method="anneal",
-        device=device,
-        seed=bracket.settings.seed,
+        method=bracket.options.method,
+        device=bracket.run.device,
+        seed=bracket.run.seed,
         usage=Usage.of(tally, last.seconds),
         problem=bracket.problem,
         certificate=bracket.certificate,
@@ -57,7 +60,7 @@ def conclude(
     )
 
 
-def _why_no_bound(bracket: Bracket, ending: Ending, escape: str | None, order: int) -> str:
+def _why_no_bound(bracket: Bracket, ending: StopReason, escape: str | None, order: int) -> str:
     problem = bracket.problem
     if escape is not None:
         side, way = ("above", "rises") if problem.maximize else ("below", "falls")
@@ -65,32 +68,33 @@ def _why_no_bound(bracket: Bracket, ending: Ending, escape: str | None, order: i
             f"The objective is unbounded {side}: it {way} without limit along {escape}, as t "
             "grows. Add constraints that bound the variables."
         )
-    if ending in _STOPPED:
-        cause, remedy = _STOPPED[ending]
-        return f"{cause} before anything was proved; {remedy}."
+    if remedy := remedy_for(ending):
+        return f"{ending.value} before anything was proved; {remedy}."
     remedy = "add constraints that bound the variables, such as a ball"
     if problem.constraints:
-        remedy = f"try --order {order + 1}, or {remedy}"
-    if ending is Ending.NO_CERTIFICATE:
+        remedy = f"try {option('order', order + 1)}, or {remedy}"
+    if ending is StopReason.NO_CERTIFICATE:
         return f"There is no certificate at order {order}; {remedy}."
     if bracket.tally.shots:
         return (
-            f"Too few shots: {bracket.tally.shots:,} gave no proof. Raise --shots, or use --device "
-            f"classical to see whether a certificate exists at order {order}."
+            f"Too few shots: {bracket.tally.shots:,} gave no proof. Raise {option('shots')}, or "
+            "use "
+            f"{option('device', 'classical')} to see whether a certificate exists at order {order}."
         )
     return f"The method found no certificate at order {order}; {remedy}."
 
 
-def _why_open(bracket: Bracket, ending: Ending, order: int) -> str:
+def _why_open(bracket: Bracket, ending: StopReason, order: int) -> str:
     opening = "The bound is proved, but the bracket is wider than the tolerance."
     if bracket.upper is None:
         opening = "The bound is proved, but no feasible point was found: there may be none."
-    if ending in _STOPPED:
-        cause, remedy = _STOPPED[ending]
-        return f"{opening} {cause}; {remedy}."
-    higher = f"--order {order + 1}" if bracket.problem.constraints else "bounds on the variables"
+    if remedy := remedy_for(ending):
+        return f"{opening} {ending.value}; {remedy}."
+    higher = (
+        option("order", order + 1) if bracket.problem.constraints else "bounds on the variables"
+    )
     if bracket.tally.shots:
-        return f"{opening} More --shots narrow it; if they stop helping, try {higher}."
-    if ending is Ending.SOLVED:
+        return f"{opening} More {option('shots')} narrow it; if they stop helping, try {higher}."
+    if ending is StopReason.SOLVED:
         return f"{opening} The relaxation is solved, but not tight; try {higher}."
     return f"{opening} Rounding may limit it, or the relaxation may not be tight; try {higher}."

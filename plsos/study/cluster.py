@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from plsos.errors import DeviceError, InputError
-from plsos.runtime.messages import quote
+from plsos.runtime.messages import option, quote
 from plsos.study.grid import Run
 from plsos.study.rows import Row, execute, failure
 
@@ -21,7 +21,7 @@ def connect(address: object, notice: Callable[[str], None]) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'plsos[dask]'") from None
+        raise InputError(f"{option('scheduler')} needs Dask: pip install 'plsos[dask]'") from None
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

@@ -11,8 +11,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, get_type_hints
 
-from plsos.backends.accounting.journal import Journal
+from plsos.backends.accounting.journal import Journal, elsewhere
 from plsos.errors import InputError
+from plsos.runtime.messages import option
 from plsos.study.rows import Row
 
 TABLE, PICTURE, JOURNAL = "results.csv", "accuracy.png", "sweep.journal"
@@ -31,7 +32,9 @@ class Folder:
             path.mkdir(parents=True, exist_ok=True)
         except (OSError, ValueError) as error:
             reason = "it is a file" if isinstance(error, FileExistsError) else error
-            raise InputError(f"{path}: cannot be a folder: {reason}; give another --out") from None
+            raise InputError(
+                f"{path}: cannot be a folder: {reason}; give another {option('out')}"
+            ) from None
         self.rows: dict[str, Row] = {}
         try:
             self._journal = Journal(path / JOURNAL, identity, 0, chosen=False)
@@ -41,7 +44,7 @@ class Folder:
                 self.close()
                 raise
         except InputError as error:
-            reason = str(error).replace("file with --journal", "folder with --out")
+            reason = str(error).replace(elsewhere(), f"name another folder with {option('out')}")
             reason = reason.replace("another profile", "other devices or noise")
             raise InputError(reason.replace("is of a run with", "is of a sweep with")) from None
 
@@ -63,7 +66,7 @@ class Folder:
                 if os.path.lexists(self.path / name):
                     raise InputError(
                         f"{self.path} holds {name} but no record of this sweep in {JOURNAL}; "
-                        "name another folder with --out"
+                        f"name another folder with {option('out')}"
                     )
         for line, record in enumerate(self._journal.records[1:], 3):
             try:

@@ -5,29 +5,28 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from numbers import Real
 from typing import Any
 
-from plsos.backends import ENCODINGS
 from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.backends.accounting.journal import canonical
 from plsos.backends.lookup import check_profile, is_metered, profile_of
 from plsos.backends.profile import CLASSICAL, Profile
 from plsos.errors import InputError
 from plsos.formats.load import problem_to_dict
-from plsos.paper.forms import ANNEAL_FORMS, check_options
 from plsos.problem.problem import Problem
-from plsos.relaxation.size import check_order, lowest_order
-from plsos.runtime.messages import did_you_mean, quote
+from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
+from plsos.relaxation.size import checked_order
+from plsos.runtime.messages import FLAGS, check_name, option, quote
 from plsos.runtime.settings import MOST_SHOTS, non_negative, whole
+from plsos.solver.methods import DEFAULT_METHOD, METHODS
+from plsos.solver.options import OPTIONAL, SolveOptions
 
 MOST_RUNS = 10_000
 """The table is written whole after each run, which at this size takes a good part of a second."""
-
-_PAPER_ONLY = ("epsilon", "known_lower", "failure_probability")
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,8 @@ class Run:
     shots: int
     seed: int
     options: dict[str, Any]
+    flags: bool = field(default_factory=FLAGS.get)
+    """How its messages spell options, which a worker could not otherwise know."""
 
     @property
     def device(self) -> str:
@@ -88,17 +89,14 @@ def build_grid(
     seeds = sorted(_axis("seeds", [whole("a seed", seed, 0) for seed in _listed(seeds)]))
     methods, encodings = _axis("method", _listed(method)), _axis("encoding", _listed(encoding))
     for name in encodings:
-        if name not in ENCODINGS:
-            raise InputError(
-                f"unknown encoding {quote(str(name))}: use {', '.join(ENCODINGS)}"
-                + did_you_mean(str(name), ENCODINGS)
-            )
-    order = options["order"]
-    if order != "auto":
-        order = lowest_order(problem) if order is None else whole("order", order, 0)
-        check_order(problem, order)
+        check_name("encoding", name, ENCODINGS)
+    for name in methods:
+        check_name("method", name, METHODS)
+    order = (
+        options["order"] if options["order"] == "auto" else checked_order(problem, options["order"])
+    )
     options = options | {"order": order}
-    own = {name: _options_of(name, options, "paper" in methods) for name in methods}
+    own = {name: _options_of(name, options, methods) for name in methods}
     profiles = _profiles(device, {"depolarizing": noise, "readout": readout})
 
     axes = (seeds, profiles, methods, encodings, budgets)
@@ -108,11 +106,11 @@ def build_grid(
     runs = [
         Run(data, profile, name, code, budget, seed, own[name])
         if profile is not None
-        else Run(data, None, name, "dense", budget, seed, own[name] | {"amplify": False})
+        else Run(data, None, name, DEFAULT_ENCODING, budget, seed, own[name] | {"amplify": False})
         for seed, profile, name, code, budget in product(*axes)
         if profile is not None or code == encodings[0]  # no circuits, so nothing to encode
     ]
-    form = options["form"] if options["form"] in ANNEAL_FORMS else None
+    form = options["form"] if options["form"] in METHODS[DEFAULT_METHOD].forms else None
     exact = {"order": order, "sparse": options["sparse"], "form": form, "analytic": True}
     identity = {
         "problem": fingerprint(data),
@@ -123,19 +121,18 @@ def build_grid(
         **options,
         "profile": fingerprint(sorted(run.key for run in runs)),
     }
-    return Grid(runs, Run(data, None, "anneal", "dense", 1, 1, exact), identity)
+    return Grid(runs, Run(data, None, DEFAULT_METHOD, DEFAULT_ENCODING, 1, 1, exact), identity)
 
 
-def _options_of(method: Any, options: dict[str, Any], with_paper: bool) -> dict[str, Any]:
-    """Beside the paper's method, the default one goes without the paper's options."""
-    if method == "anneal" and with_paper:
-        options = options | dict.fromkeys(_PAPER_ONLY)
-        if options["form"] not in ANNEAL_FORMS:
-            options["form"] = None
-    paper = check_options(method, options["form"], *(options[name] for name in _PAPER_ONLY))
-    if paper is not None and (options["order"] == "auto" or options["sparse"]):
-        raise InputError("--order auto and --sparse belong to the default method, not to paper")
-    return options
+def _options_of(method: str, options: dict[str, Any], methods: list[str]) -> dict[str, Any]:
+    """A method goes without the options that belong to another method of the sweep."""
+    own = dict(options)
+    for name in OPTIONAL:
+        takers = [other for other in methods if METHODS[other].accepts(name, options[name])]
+        if takers and method not in takers:
+            own[name] = None
+    SolveOptions(method=method, **own)
+    return own
 
 
 def _profiles(device: Any, rates: dict[str, Any]) -> list[Profile | None]:
@@ -157,7 +154,7 @@ def _profiles(device: Any, rates: dict[str, Any]) -> list[Profile | None]:
         found.append(profile_of(one))
     _axis("device", [CLASSICAL if profile is None else profile.name for profile in found])
     if levels and not any(profile is not None and profile.mixed for profile in found):
-        raise InputError("noise needs a density-matrix simulator; add noisy to --device")
+        raise InputError(f"noise needs a density-matrix simulator; add noisy to {option('device')}")
     profiles: list[Profile | None] = []
     for profile in found:
         if profile is not None:

@@ -15,7 +15,7 @@ from plsos.backends.profile import CLASSICAL
 from plsos.errors import DeviceError, InputError
 from plsos.formats.load import problem_from_dict
 from plsos.results.result import Result
-from plsos.runtime.messages import printable
+from plsos.runtime.messages import printable, spelling
 from plsos.solver.pipeline import solve
 from plsos.study.grid import Run
 
@@ -64,7 +64,7 @@ def solve_run(run: Run, **more: Any) -> Result:
     """With no tolerance, so that the whole budget is spent; on one thread, so that sums are
     taken in the same order on any worker.
     """
-    with threadpool_limits(1):
+    with threadpool_limits(1), spelling(flags=run.flags):
         return solve(
             problem_from_dict(run.problem),
             device=run.profile or CLASSICAL,

@@ -22,6 +22,7 @@ from plsos.backends.accounting.journal import Journal
 from plsos.backends.accounting.ledger import Ledger
 from plsos.backends.accounting.price import dollars, in_full
 from plsos.errors import InputError
+from plsos.runtime.messages import option
 from plsos.study.grid import Run
 from plsos.study.rows import Row, execute, solve_run
 
@@ -52,10 +53,16 @@ class Budget:
         for name in sorted({r.device for r in pending if r.profile and not r.profile.price}):
             offer += f" ({name} states no [price], so the bill may differ)"
         if self._limit is None:
-            raise InputError(f"{offer}. A remote or priced device runs only under --max-cost USD")
-        cap = f"--max-cost {in_full(self._limit)}"
+            raise InputError(
+                f"{offer}. A remote or priced device runs only under {option('max_cost')} USD"
+            )
+        cap = option("max_cost", in_full(self._limit))
         if worst > self._limit:
-            advice = "raise it" if spent else "raise it, or use fewer --shots or --seeds"
+            advice = (
+                "raise it"
+                if spent
+                else f"raise it, or use fewer {option('shots')} or {option('seeds')}"
+            )
             raise InputError(f"{offer}, which is over {cap}; {advice}")
         self._notice(f"{offer}; spending stops at {cap}")
 

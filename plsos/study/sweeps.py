@@ -17,6 +17,7 @@ from plsos.backends.accounting.price import amount
 from plsos.errors import InputError
 from plsos.formats.load import load_problem
 from plsos.runtime.files import check_writable, write_atomically
+from plsos.runtime.messages import option
 from plsos.runtime.settings import whole
 from plsos.study.cluster import connect, run_on_cluster
 from plsos.study.curves import Curve, curves_of
@@ -127,7 +128,9 @@ def sweep(
     if optimum is not None and not (isinstance(optimum, Real) and math.isfinite(optimum)):
         raise InputError(f"optimum must be a finite number, not {optimum!r}")
     if workers is not None and scheduler is not None:
-        raise InputError("--workers is for this machine; leave it out with --scheduler")
+        raise InputError(
+            f"{option('workers')} is for this machine; leave it out with {option('scheduler')}"
+        )
     workers = cores() if workers is None else whole("workers", workers, 1)
     limit = None if max_cost is None else amount("max cost", max_cost)
 

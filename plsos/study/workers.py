@@ -15,6 +15,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 
+from plsos.runtime.messages import option, spelling
 from plsos.study.grid import Run
 from plsos.study.rows import Row, execute, failure
 
@@ -80,9 +81,9 @@ class _Pool:
             except (EOFError, OSError, pickle.UnpicklingError):
                 with self._lock:
                     code = _reap(self.processes.pop(thread))
-        return failure(
-            run, f"its worker died (exit code {code}); if memory ran out, use fewer --workers"
-        )
+        with spelling(flags=run.flags):
+            advice = f"if memory ran out, use fewer {option('workers')}"
+        return failure(run, f"its worker died (exit code {code}); {advice}")
 
     def kill(self) -> None:
         with self._lock:

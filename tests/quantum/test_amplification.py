@@ -13,8 +13,7 @@ from plsos.quantum.amplification import AmplifiedCircuit, Ladder, _Rung
 from plsos.quantum.encodings.dense import Dense, Reflection
 from plsos.quantum.gibbs import GibbsCircuit, PrepareGibbs, setting_qnode
 from plsos.quantum.measurement import setting_probabilities
-from plsos.quantum.oracle import MAX_DEGREE
-from plsos.quantum.phases import PEAK
+from plsos.quantum.phases import MAX_DEGREE, PEAK
 from plsos.quantum.runner import Job
 from tests.quantum.hamiltonians import gibbs, hamiltonian_of, random_block
 

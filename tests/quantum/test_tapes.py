@@ -13,7 +13,7 @@ from plsos.backends.local.device import PlainRunner
 from plsos.backends.local.target import Target
 from plsos.backends.profile import find_profile
 from plsos.errors import InputError
-from plsos.mmw.anneal.measured_state import OutOfReach
+from plsos.mmw.stopping import OutOfReach
 from plsos.quantum.amplification import AmplifiedCircuit
 from plsos.quantum.elementary import GATE_SET, gate_count
 from plsos.quantum.encodings.dense import Dense

@@ -12,7 +12,9 @@ from plsos.cli.app import run
 from plsos.finance.markowitz import Market
 from plsos.finance.orlib import read_market
 from plsos.mmw.classical import ClassicalOracle
-from plsos.mmw.updates.bisection import Ending, Search, TraceOneSdp, search
+from plsos.mmw.stopping import StopReason
+from plsos.mmw.updates.bisection import Search, search
+from plsos.mmw.updates.feasibility import TraceOneSdp
 from plsos.paper import sos, theorems
 from plsos.paper.guarantee import guarantee
 from plsos.paper.region import simplex_region
@@ -134,9 +136,9 @@ def test_without_a_search_the_guarantee_says_why(problem, options, reason):
 
 def test_a_refuted_assumption_withdraws_the_guarantee():
     program = pose("sos", DISC)
-    never = Search(program.high, program.high, ending=Ending.FINISHED)
+    never = Search(program.high, program.high, ending=StopReason.FINISHED)
     assert "infeasible" in guarantee(program, never, 0.1, None, None).reason
-    early = Search(program.low, program.low, np.zeros(1), ending=Ending.FINISHED)
+    early = Search(program.low, program.low, np.zeros(1), ending=StopReason.FINISHED)
     assert "feasible point" in guarantee(program, early, 1e-6, None, -1.9).reason
 
 

@@ -10,7 +10,8 @@ import pytest
 import plsos
 from plsos import InputError, Problem, Status
 from plsos.relaxation import size
-from plsos.solver import bracket, pipeline
+from plsos.runtime import deadline
+from plsos.solver.bracket import Bracket
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -161,7 +162,7 @@ def sum_of_powers(count, power):
 )
 def test_a_run_is_refused_before_any_work(problem, options, message, monkeypatch):
     monkeypatch.setattr(size, "available_memory", lambda: 8 * 10**9)
-    monkeypatch.setattr(pipeline, "Bracket", lambda *_: pytest.fail("the solve began"))
+    monkeypatch.setattr(Bracket, "__init__", lambda *_: pytest.fail("the solve began"))
     with pytest.raises(InputError, match=message):
         plsos.solve(problem, **options)
 
@@ -201,8 +202,7 @@ def test_an_interrupt_keeps_the_bound_so_far(device):
 @pytest.mark.parametrize("device", DEVICES)
 def test_the_time_limit_keeps_the_bound_so_far(device, monkeypatch):
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
-    monkeypatch.setattr(pipeline, "time", clock)
-    monkeypatch.setattr(bracket, "time", clock)
+    monkeypatch.setattr(deadline, "time", clock)
     result = stopped_at_the_first_bound(lambda: setattr(clock, "now", 6.0), device, time_limit=5)
     assert "time limit" in result.message
 

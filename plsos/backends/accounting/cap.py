@@ -12,6 +12,7 @@ from plsos.backends.accounting.ledger import Ledger
 from plsos.backends.accounting.price import Price, dollars, in_full
 from plsos.errors import DeviceError, InputError
 from plsos.mmw.oracle import Forecast
+from plsos.runtime.messages import option
 
 
 class Uncapped(InputError):
@@ -60,11 +61,12 @@ class Cap:
         offer += self._caveat and f" ({self._caveat})"
         if self._limit is None:
             raise Uncapped(
-                f"{offer}. A remote or priced device runs only under --max-cost USD; give that, "
-                "and lower --shots to spend less",
+                f"{offer}. A remote or priced device runs only under {option('max_cost')} USD; "
+                "give that, "
+                f"and lower {option('shots')} to spend less",
                 worst,
             )
-        cap = f"--max-cost {in_full(self._limit)}"
+        cap = option("max_cost", in_full(self._limit))
         if self._quoted is None and worst > self._limit:
             advice = self._advice(forecast, lambda shots: most(shots)[0], self._limit)
             raise InputError(f"{offer}, which is over {cap}; {advice}")
@@ -76,11 +78,12 @@ class Cap:
         """Enter a step's price in the ledger, before the device sees it."""
         ledger, usd = self._ledger, self.price.cost(shots, tasks)
         if self._limit is None:
-            raise InputError(f"device {self._device} runs only under --max-cost USD")
+            raise InputError(f"device {self._device} runs only under {option('max_cost')} USD")
         if ledger.spent + ledger.held + usd > self._limit:
             raise DeviceError(
                 f"{dollars(ledger.spent + ledger.held)} is spent or held on {self._device}, and "
-                f"the next {dollars(usd)} would pass --max-cost {in_full(self._limit)}; raise it "
+                f"the next {dollars(usd)} would pass {option('max_cost', in_full(self._limit))}; "
+                "raise it "
                 "to go on"
             )
         token = secrets.token_hex(16)
@@ -110,11 +113,12 @@ class Cap:
 
     def _advice(self, forecast: Forecast, worst: Callable[[int], Fraction], limit: Fraction) -> str:
         if self._ledger.steps or self._ledger.wasted:
-            return "raise --max-cost, which covers what the journal's run has spent too"
+            return f"raise {option('max_cost')}, which covers what the journal's run has spent too"
         fewest = -(-forecast.fewest * self._left // forecast.shots)
         budgets = range(fewest, self._left)
         if fit := bisect_right(budgets, limit, key=worst):
-            return f"--shots {budgets[fit - 1]} would fit"
+            return f"{option('shots', budgets[fit - 1])} would fit"
         return (
-            f"no budget fits, as the least, --shots {fewest}, costs up to {dollars(worst(fewest))}"
+            f"no budget fits, as the least, {option('shots', fewest)}, costs up to "
+            f"{dollars(worst(fewest))}"
         )

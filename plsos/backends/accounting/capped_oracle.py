@@ -21,7 +21,7 @@ class MeteredOracle(DeviceOracle):
 
     def quote(self, forecast: Forecast) -> None:
         settings = sum(2 ** system_qubits(size) for size in forecast.pencil.sizes if size > 1)
-        batches = 1 + len(PILOT_SHARES) if self.amplify else 1
+        batches = 1 + len(PILOT_SHARES) if self.amplified else 1
         self._cap.quote(forecast, settings * batches, self.limits.max_shots or forecast.shots)
 
     def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:

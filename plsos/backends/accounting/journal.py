@@ -13,11 +13,15 @@ from pathlib import Path
 from typing import Any
 
 from plsos.errors import DeviceError, InputError
+from plsos.runtime.messages import option
 
 FORMAT = 1
 
 _MAGIC = b'{"plsos_journal":'
-_ELSEWHERE = "name another file with --journal"
+
+
+def elsewhere() -> str:
+    return f"name another file with {option('journal')}"
 
 
 def canonical(value: object) -> str:
@@ -49,7 +53,7 @@ class Journal:
             elif not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
                 raise InputError(
                     f"cannot write the journal {path}: its folder is missing or read-only; "
-                    f"{_ELSEWHERE}"
+                    f"{elsewhere()}"
                 )
         except BaseException:
             self.close()
@@ -75,7 +79,7 @@ class Journal:
     def damaged(self, line: int) -> InputError:
         return InputError(
             f"the journal {self.path} is damaged at line {line:,}; restore it, or to start "
-            f"afresh {_ELSEWHERE}"
+            f"afresh {elsewhere()}"
         )
 
     def _open(self, flags: int) -> int:
@@ -88,7 +92,7 @@ class Journal:
                 raise self._in_use()
         except OSError as error:
             raise InputError(
-                f"cannot open the journal {self.path}: {error.strerror}; {_ELSEWHERE}"
+                f"cannot open the journal {self.path}: {error.strerror}; {elsewhere()}"
             ) from None
         return self._file
 
@@ -99,7 +103,7 @@ class Journal:
         with open(file, "rb", closefd=False) as stream:
             start = stream.read(len(_MAGIC))
             if not _MAGIC.startswith(start):
-                raise InputError(f"{self.path} is not a plsos journal; {_ELSEWHERE}")
+                raise InputError(f"{self.path} is not a plsos journal; {elsewhere()}")
             *lines, torn = (start + stream.read()).split(b"\n")
         for number, line in enumerate(lines, 1):
             try:
@@ -130,7 +134,7 @@ class Journal:
                 raise InputError(
                     f"the journal {self.path} is of a run with "
                     f"{f'another {key}' if key in ('problem', 'profile') else other}; "
-                    f"repeat that run's command, or {_ELSEWHERE}"
+                    f"repeat that run's command, or {elsewhere()}"
                 )
         self.seed = seed
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from plsos.backends.accounting.journal import Journal
+from plsos.backends.accounting.journal import Journal, elsewhere
 from plsos.errors import InputError
 
 _FIELDS: dict[str, dict[str, type]] = {
@@ -73,7 +73,7 @@ class Ledger:
             raise InputError(
                 f"the journal {self.journal.path} holds another circuit for step {number:,} than "
                 "this run builds; resume it with the versions of plsos and its libraries that "
-                "wrote it, or name another file with --journal"
+                f"wrote it, or {elsewhere()}"
             )
         return step
 

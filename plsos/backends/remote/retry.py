@@ -18,6 +18,7 @@ from plsos.backends.remote.service import (
     Throttled,
 )
 from plsos.errors import DeviceError, InputError
+from plsos.runtime.deadline import Clock, TimeLimit
 
 T = TypeVar("T")
 
@@ -26,10 +27,10 @@ LONGEST_REASON = 600
 
 
 class Courier:
-    """`connect` is called at the first request. `deadline` is on the clock of `time.monotonic`."""
+    """`connect` is called at the first request."""
 
-    def __init__(self, device: str, connect: Callable[[], Service], deadline: float) -> None:
-        self.device, self._connect, self._deadline = device, connect, deadline
+    def __init__(self, device: str, connect: Callable[[], Service], clock: Clock) -> None:
+        self.device, self._connect, self._clock = device, connect, clock
 
     @cached_property
     def vendor(self) -> Service:
@@ -65,11 +66,11 @@ class Courier:
         return (partial(self._retry, tries) for tries in range(1, service.PATIENCE.tries + 1))
 
     def wait(self, seconds: float) -> None:
-        """Sleep. The time limit ends a solve as Ctrl-C does, with the jobs left in flight."""
-        left = self._deadline - time.monotonic()
+        """Sleep. The time limit ends a solve with the jobs left in flight."""
+        left = self._clock.left
         time.sleep(max(min(seconds, left), 0))
         if left <= seconds:
-            raise KeyboardInterrupt
+            raise TimeLimit
 
     def redact(self, said: object) -> str:
         """On one line, without the secrets. They go first, so that no cut leaves a part of one."""

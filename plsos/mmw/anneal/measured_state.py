@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plsos.mmw.oracle import Hamiltonian, Oracle, Spectrum
+from plsos.mmw.stopping import OutOfReach
 from plsos.relaxation.pencil import Basis, Pencil, flatten, gershgorin
 from plsos.runtime.types import Floats, Ints
 
@@ -25,10 +26,6 @@ EXTREME = 200.0
 
 LOWEST_CEILING = -8.0
 """No block's ceiling is set further than this, in logarithm, under the highest block's."""
-
-
-class OutOfReach(Exception):
-    """The next circuit would pass the device's limits."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plsos.mmw.anneal.measured_state import OutOfReach, Reading, ceilings_at, read
+from plsos.mmw.anneal.measured_state import Reading, ceilings_at, read
 from plsos.mmw.anneal.metric import Metric
 from plsos.mmw.anneal.step import Proposal, natural_step
 from plsos.mmw.budget import (
@@ -24,7 +24,8 @@ from plsos.mmw.budget import (
     plan_rounds,
     share_round,
 )
-from plsos.mmw.oracle import Oracle, announce
+from plsos.mmw.oracle import Oracle
+from plsos.mmw.stopping import OutOfReach
 from plsos.relaxation.pencil import Basis, Pencil, gershgorin
 from plsos.runtime.types import Floats, Ints
 
@@ -76,7 +77,7 @@ def anneal_sampled(
     """Propose after every round. Run to its end, it spends exactly `shots`."""
     least = oracle.least_shots(pencil)
     plan = plan_rounds(shots, least, pencil.sizes)
-    announce(oracle, forecast(pencil, shots, least))
+    oracle.quote(forecast(pencil, shots, least))
     claims = claims_by_size(least, pencil.sizes)
     whitenings = len(plan) // 2 if oracle.any_basis else 0
     metric, spent = Metric(pencil), 0

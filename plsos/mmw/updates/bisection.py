@@ -16,16 +16,14 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import Enum
 
 from plsos.errors import DeviceError, InputError
-from plsos.mmw.anneal.measured_state import OutOfReach
-from plsos.mmw.oracle import Forecast, Oracle, announce
-from plsos.mmw.updates.expectations import Gauge, OutOfShots
+from plsos.mmw.oracle import Forecast, Oracle
+from plsos.mmw.stopping import STOPS, StopReason, reason_for
+from plsos.mmw.updates.expectations import Gauge
 from plsos.mmw.updates.feasibility import TraceOneSdp, hamiltonian_updates, most_shots, round_count
+from plsos.runtime.messages import option
 from plsos.runtime.types import Floats
-
-__all__ = ["FAILURE", "Ending", "Search", "TraceOneSdp", "search"]
 
 FAILURE = 0.01
 """The default chance that shot noise makes any verdict of a search wrong."""
@@ -35,18 +33,6 @@ FINEST_EPSILON = 1e-6
 
 WATCH_EVERY = 0.1
 """Seconds between calls to `watch` within a test."""
-
-
-class Ending(Enum):
-    """Why a search ended. Each value is a clause for a message."""
-
-    RUNNING = "the search is running"
-    FINISHED = "the search finished"
-    TIME = "the time limit ended the search"
-    INTERRUPTED = "the search was interrupted"
-    SHOTS = "the shots ran out"
-    REACH = "the next circuit would pass the device's limits"
-    DEVICE = "the device failed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +53,7 @@ class Search:
     high: float
     state: Floats | None = None
     weights: Floats | None = None
-    ending: Ending = Ending.RUNNING
+    ending: StopReason = StopReason.INTERRUPTED
     tests: int = 0
     rounds: int = 0
     done: float = 0.0
@@ -76,7 +62,7 @@ class Search:
 
     @property
     def finished(self) -> bool:
-        return self.ending is Ending.FINISHED
+        return self.ending is StopReason.FINISHED
 
 
 def search(
@@ -111,20 +97,20 @@ def search(
     gauge = Gauge(sdp.pencil, oracle, shots, epsilon, failure, 2 * last * (halvings + 1))
     now = Search(low, high)
     if gauge.left is not None:
-        if getattr(oracle, "amplify", False):
+        if oracle.amplified:
             raise InputError(
                 "the paper's method has no bound on the shot noise of amplified circuits; "
-                "add --analytic, or leave out --amplify"
+                f"add {option('analytic', True)}, or leave out {option('amplify', True)}"
             )
         now = replace(now, enough_shots=(halvings + 1) * most_shots(gauge, epsilon))
         if gauge.left < (least := max(halvings, 1) * gauge.least_shots()):
             raise InputError(
                 f"{shots:,} shots cannot be enough for epsilon {epsilon:g}: the search needs at "
-                f"least {least:,}, and at worst {now.enough_shots:.1e}; raise --shots or "
-                "--epsilon, or use --analytic"
+                f"least {least:,}, and at worst {now.enough_shots:.1e}; raise {option('shots')} or "
+                f"{option('epsilon')}, or use {option('analytic', True)}"
             )
         batch = gauge.least_shots()
-        announce(oracle, Forecast(sdp.pencil, gauge.left, least, lambda budget: budget // batch))
+        oracle.quote(Forecast(sdp.pencil, gauge.left, least, lambda budget: budget // batch))
 
     shown = time.monotonic()
     deadline = shown + time_limit
@@ -137,7 +123,7 @@ def search(
                 while True:
                     rounds = next(test)
                     if (clock := time.monotonic()) >= deadline:
-                        return replace(now, ending=Ending.TIME)
+                        return replace(now, ending=StopReason.TIME_LIMIT)
                     if watch and clock >= shown + WATCH_EVERY:
                         shown = clock
                         done = min((now.tests + rounds / last) / max(halvings, 1), 1.0)
@@ -152,13 +138,7 @@ def search(
             now = replace(now, tests=now.tests + 1, rounds=now.rounds + verdict.rounds, done=done)
             if watch:
                 watch(now)
-    except KeyboardInterrupt:
-        late = time.monotonic() >= deadline
-        return replace(now, ending=Ending.TIME if late else Ending.INTERRUPTED)
-    except OutOfShots:
-        return replace(now, ending=Ending.SHOTS)
-    except OutOfReach:
-        return replace(now, ending=Ending.REACH)
-    except DeviceError as error:
-        return replace(now, ending=Ending.DEVICE, failure=error)
-    return replace(now, ending=Ending.FINISHED)
+    except STOPS as stop:
+        failed = stop if isinstance(stop, DeviceError) else None
+        return replace(now, ending=reason_for(stop), failure=failed)
+    return replace(now, ending=StopReason.FINISHED)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plsos.mmw.anneal.measured_state import OutOfReach
 from plsos.mmw.budget import count_settings
 from plsos.mmw.oracle import Hamiltonian, Oracle
+from plsos.mmw.stopping import OutOfReach, OutOfShots
 from plsos.mmw.updates.confidence import Confidence
 from plsos.relaxation.pencil import Pencil, gershgorin
 from plsos.runtime.types import Floats
@@ -26,10 +26,6 @@ FIRST_BATCH = 4.0
 
 MOST_BATCHES = 64
 """Batches double, so no budget lasts for more on one Gibbs state."""
-
-
-class OutOfShots(Exception):
-    """The next batch would pass the budget."""
 
 
 class Look(NamedTuple):

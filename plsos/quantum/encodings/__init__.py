@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
-from pennylane.operation import Operator
+if TYPE_CHECKING:
+    from pennylane.operation import Operator
 
-from plsos.mmw.oracle import Hamiltonian
-from plsos.quantum.phases import Filter
+    from plsos.mmw.oracle import Hamiltonian
+    from plsos.quantum.encodings.monomials import Monomials
+    from plsos.quantum.gate_counts import Footprint
+    from plsos.quantum.phases import Filter
 
 Labels = Sequence[Hashable]
 """Wire labels, the most significant qubit first."""
@@ -59,13 +62,34 @@ class Encoding(Protocol):
     """A way to build block encodings."""
 
     any_basis: bool
-    """Whether it can encode a Hamiltonian that has a `basis`."""
+    """Whether its circuits depend on a block's size alone, and not on what the rows stand for.
+    Only then can it encode a Hamiltonian that has a `basis`."""
+    smaller: str | None
+    """The encoding to suggest where this one's circuits do not fit."""
 
     def ancillas(self, size: int) -> int:
         """The fewest ancillas that a block of this size can need."""
 
     def height(self, tolerance: float) -> float:
         """The `height` of every block that it encodes with this tolerance."""
+
+    def lowest_degree(self, tolerance: float) -> int:
+        """The QSVT degree at H = 0."""
+
+    def highest_degree(self, tolerance: float, norm: float) -> int:
+        """The most that the degree is where no row sum of H is above `norm`."""
+
+    def least_gates(self, size: int) -> int:
+        """Gates that every circuit for a block of this size has, known without compiling one."""
+
+    def by_count(self, basis: Monomials) -> Footprint:
+        """A block's circuit from its own gates, in a time of up to about N³."""
+
+    def by_formula(self, basis: Monomials, terms: int | None = None) -> Footprint:
+        """An upper bound on `by_count`, whose `qubits` also hold for any subset of the basis.
+
+        `terms` is as `count_terms` gives it, if that is known.
+        """
 
     def encode(
         self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]

@@ -9,16 +9,28 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
 from plsos.mmw.oracle import Hamiltonian
+from plsos.quantum.elementary import preparation
 from plsos.quantum.encodings import Labels, system_qubits
-from plsos.quantum.orthogonal import multiplexed_ry, orthogonal_gates
-from plsos.quantum.phases import round_alpha
+from plsos.quantum.encodings.monomials import Monomials
+from plsos.quantum.gate_counts import (
+    PHASE,
+    SINGLE,
+    Footprint,
+    Gates,
+    end_gates,
+    rotation_gates,
+    setting_cost,
+)
+from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
+from plsos.quantum.orthogonal import multiplexed_ry, orthogonal_cost, orthogonal_gates
+from plsos.quantum.phases import degree_of, round_alpha
 from plsos.quantum.qsvt_polynomials import Cosh
 from plsos.relaxation.pencil import gershgorin
 from plsos.runtime.types import Floats
@@ -103,12 +115,32 @@ class Dense:
     """The `Encoding` that makes each block a `Reflection`, with α from its row sums."""
 
     any_basis = True
+    smaller: str | None = None
 
     def ancillas(self, size: int) -> int:
         return 1
 
     def height(self, tolerance: float) -> float:
         return 1.0
+
+    def lowest_degree(self, tolerance: float) -> int:
+        return self.highest_degree(tolerance, 0.0)
+
+    def highest_degree(self, tolerance: float, norm: float) -> int:
+        return degree_of(Cosh(_alpha(norm, tolerance), tolerance))
+
+    def least_gates(self, size: int) -> int:
+        return 2 * orthogonal_cost(system_qubits(size))
+
+    def by_count(self, basis: Monomials) -> Footprint:
+        return _compiled(basis.size)
+
+    def by_formula(self, basis: Monomials, terms: int | None = None) -> Footprint:
+        """It is exact."""
+        cost = self.least_gates(basis.size)
+        fixed = end_gates(basis.size) + Gates(cost, cost // 4 * 2)
+        step = SINGLE + rotation_gates(system_qubits(basis.size)) + PHASE
+        return Footprint(circuit_qubits(basis.size, 1), 0, fixed, step, False)
 
     def encode(self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]) -> list[Reflection]:
         pencil = hamiltonian.pencil
@@ -118,7 +150,25 @@ class Dense:
             size = pencil.sizes[block]
             matrix = flat[pencil.offsets[block] : pencil.offsets[block + 1]].reshape(size, size)
             matrix = matrix + hamiltonian.shifts[block] * np.eye(size)
-            top = gershgorin(matrix)[1]  # so that A ⪰ 0
-            alpha = round_alpha(float(np.maximum(top, math.log(6 / tolerance))))
+            alpha = _alpha(float(gershgorin(matrix)[1]), tolerance)
             encoded.append(Reflection(matrix, alpha, tolerance))
         return encoded
+
+
+def _alpha(top: float, tolerance: float) -> float:
+    """Above the top energy, so that A ⪰ 0, and so high that `Cosh` is within the tolerance."""
+    return round_alpha(float(np.maximum(top, math.log(6 / tolerance))))
+
+
+@lru_cache(maxsize=128)
+def _compiled(size: int) -> Footprint:
+    """The line through the `dense` circuits of two degrees."""
+    points = []
+    for alpha in (8.0, 32.0):
+        circuit = GibbsCircuit(Reflection(np.zeros((size, size)), alpha, 1e-2))
+        gates = preparation(circuit, range(circuit.qubits))
+        points.append((circuit.degree, len(gates), sum(len(g.wires) == 2 for g in gates)))
+    (low, *first), (high, *second) = points
+    step = Gates(*((b - a) // (high - low) for a, b in zip(first, second, strict=True)))
+    fixed = Gates(*first) + -low * step + setting_cost(size)
+    return Footprint(circuit.qubits, 0, fixed, step, True)

@@ -6,10 +6,13 @@ built from the c_δ alone: H is never formed here, let alone diagonalised.
 
 from __future__ import annotations
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 from pennylane.operation import Operator
@@ -17,14 +20,24 @@ from scipy import sparse
 
 from plsos.errors import InputError
 from plsos.mmw.oracle import Hamiltonian
-from plsos.problem.polynomial import Monomial
 from plsos.quantum.encodings import Labels, system_qubits
 from plsos.quantum.encodings.monomials import Exponent, Monomials, Register
 from plsos.quantum.encodings.operators import Combination, ReversibleCircuit, preparation_angles
 from plsos.quantum.encodings.terms import AnySet, Packing, Terms
-from plsos.quantum.phases import round_alpha
+from plsos.quantum.gate_counts import (
+    PHASE,
+    SINGLE,
+    Footprint,
+    Gates,
+    end_gates,
+    reversible_gates,
+    rotation_gates,
+)
+from plsos.quantum.gibbs import circuit_qubits
+from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, degree_of, round_alpha
 from plsos.quantum.qsvt_polynomials import OFFSET, Plateau
 from plsos.relaxation.pencil import Pencil
+from plsos.runtime.messages import option
 from plsos.runtime.types import Floats, Ints
 
 ALPHA_STEPS = 4
@@ -127,13 +140,23 @@ class HankelBlock:
         return operator.fused() if self.simulated else [operator]
 
 
-class Hankel:
-    """The `Encoding` that makes each block a `HankelBlock`, on this kind of register."""
+class Parts(NamedTuple):
+    """What depends on the register: its qubits, the work wires, and the gates of two circuits."""
+
+    qubits: int
+    work: int
+    select: Gates
+    packing: Gates
+
+
+class Hankel(ABC):
+    """An `Encoding` that makes each block a `HankelBlock`, on one kind of `register`."""
 
     any_basis = False
+    smaller: str | None = "dense"
+    register: type[Register]
 
-    def __init__(self, register: type[Register]) -> None:
-        self._register = register
+    def __init__(self) -> None:
         self._pencil: Pencil | None = None
         self._blocks: dict[int, tuple[Wiring, sparse.csr_array]] = {}
 
@@ -143,6 +166,35 @@ class Hankel:
 
     def height(self, tolerance: float) -> float:
         return Plateau(Plateau.least_alpha(tolerance), tolerance).height
+
+    def lowest_degree(self, tolerance: float) -> int:
+        alpha = round_alpha(Plateau.least_alpha(tolerance), ALPHA_STEPS)
+        return degree_of(Plateau(alpha, tolerance))
+
+    def highest_degree(self, tolerance: float, norm: float) -> int:
+        """α is a sum of coefficients, which no norm limits: only MAX_DEGREE does."""
+        return degree_of(Plateau(_widest_alpha(), tolerance))
+
+    def least_gates(self, size: int) -> int:
+        return 0
+
+    def by_count(self, basis: Monomials) -> Footprint:
+        wiring, _ = _wiring(self.register, basis)
+        terms, packing = wiring.terms, wiring.packing
+        work = max(terms.work, wiring.corner.work, packing.work)
+        gates = reversible_gates(terms.gates), reversible_gates(packing.gates)
+        parts = Parts(wiring.register.qubits, work, *gates)
+        return _footprint(basis.size, terms.index_qubits, parts, counted=True)
+
+    def by_formula(self, basis: Monomials, terms: int | None = None) -> Footprint:
+        if terms is None:
+            products = math.comb(basis.variables + 2 * basis.degree, basis.variables)
+            terms = 1 + min(products, math.comb(basis.size + 1, 2))
+        return _footprint(basis.size, system_qubits(terms), self.parts(basis, terms), counted=False)
+
+    @abstractmethod
+    def parts(self, basis: Monomials, terms: int) -> Parts:
+        """Upper bounds for a combination of this many terms, which list nothing."""
 
     def encode(
         self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]
@@ -169,15 +221,14 @@ class Hankel:
             if monomials is None:
                 size = pencil.sizes[block]
                 raise _not_monomials(f"the rows of a {size}×{size} block here are not monomials")
-            wiring, entries = _wiring(self._register, tuple(monomials))
+            wiring, entries = _wiring(self.register, Monomials.named(monomials))
             self._blocks[block] = wiring, pencil.matrix[pencil.offsets[block] + entries]
         return self._blocks[block]
 
 
 @lru_cache(maxsize=32)
-def _wiring(kind: type[Register], monomials: tuple[Monomial, ...]) -> tuple[Wiring, Ints]:
+def _wiring(kind: type[Register], basis: Monomials) -> tuple[Wiring, Ints]:
     """A term for each distinct product δ, and one flat entry of the block that holds its c_δ."""
-    basis = Monomials.named(monomials)
     entries: dict[Exponent, int] = {}
     for i, alpha in enumerate(basis.members):
         for j, beta in enumerate(basis.members[i:], i):
@@ -186,8 +237,24 @@ def _wiring(kind: type[Register], monomials: tuple[Monomial, ...]) -> tuple[Wiri
     return Wiring(terms), np.array(list(entries.values()))
 
 
+@lru_cache(maxsize=1)
+def _widest_alpha() -> float:
+    """The highest α on the grid that `DeviceOracle.reaches`."""
+    grid = (2 ** (k / ALPHA_STEPS) for k in range(ALPHA_STEPS * MAX_DEGREE.bit_length(), 0, -1))
+    return next(alpha for alpha in grid if Plateau(alpha, FINEST_TOLERANCE).within(MAX_DEGREE))
+
+
+def _footprint(size: int, index: int, parts: Parts, *, counted: bool) -> Footprint:
+    """`index` qubits hold a term's number."""
+    corner = AnySet(2 + index)
+    prepare = sum(map(rotation_gates, range(index + 1)), Gates())
+    step = 2 * (reversible_gates(corner.gates) + prepare) + SINGLE + parts.select + PHASE
+    qubits = circuit_qubits(size, corner.width + parts.qubits - system_qubits(size)) + parts.work
+    return Footprint(qubits, parts.work, end_gates(size) + 2 * parts.packing, step, counted)
+
+
 def _not_monomials(reason: str) -> InputError:
     return InputError(
         f"the lcu and arithmetic encodings need a basis of monomials, but {reason}; "
-        "use --encoding dense"
+        f"use {option('encoding', 'dense')}"
     )

@@ -11,17 +11,17 @@ from plsos.backends.local.device import SHOTS_PER_CIRCUIT
 from plsos.backends.local.target import BYTES_PER_AMPLITUDE
 from plsos.backends.lookup import is_metered
 from plsos.backends.profile import Profile
-from plsos.mmw.budget import FEWEST, MOST_ROUNDS, MOST_STAGES
-from plsos.quantum.depth import highest_degree, lowest_degree
+from plsos.mmw.budget import FEWEST, MOST_ROUNDS, MOST_STAGES, norm_ceiling
 from plsos.quantum.encodings import system_qubits
 from plsos.quantum.encodings.dense import Dense
-from plsos.quantum.encodings.hankel import Hankel
 from plsos.quantum.encodings.monomials import Monomials
-from plsos.quantum.gate_counts import REGISTERS, Footprint, Gates, by_count, by_formula, count_terms
+from plsos.quantum.encodings.registry import open_encoding
+from plsos.quantum.gate_counts import Footprint, Gates, count_terms
 from plsos.quantum.gibbs import circuit_qubits
 from plsos.quantum.limits import Limits
-from plsos.quantum.orthogonal import orthogonal_cost
+from plsos.quantum.phases import MAX_DEGREE, tolerance_for, tolerances_up_to
 from plsos.runtime.memory import available_memory
+from plsos.runtime.messages import option
 from plsos.study.resources.blocks import Blocks
 
 FIGURES = ("qubits", "max_degree", "gates", "two_qubit_gates", "circuits", "shots", "cost_usd")
@@ -57,29 +57,33 @@ class Resources:
 class Circuits:
     """`attempts` is how many annealing schedules may share the budget."""
 
-    def __init__(self, blocks: Blocks, encoding: str, attempts: int) -> None:
-        self._blocks, self._encoding, self._attempts = blocks, encoding, attempts
-        bases = blocks.reduced if encoding == "dense" else blocks.whole
+    def __init__(self, blocks: Blocks, name: str, attempts: int) -> None:
+        self._blocks, self._name, self._attempts = blocks, name, attempts
+        self._encoding = encoding = open_encoding(name)
+        self.bases = bases = blocks.reduced if encoding.any_basis else blocks.whole
         self._settings = sum(count << system_qubits(b.size) for b, count in bases.items())
         self._footprints: list[tuple[int, Footprint]] = []
         self._qubits, room = 0, MOST_BUILT if blocks.listed else 0
         for basis in sorted(bases, key=lambda basis: -basis.size):
             if built := basis.size**2 <= room:
                 room -= basis.size**2
-            bound = by_formula(encoding, basis, count_terms(basis) if built else None)
-            self._footprints.append((basis.size, by_count(encoding, basis) if built else bound))
+            bound = encoding.by_formula(basis, count_terms(basis) if built else None)
+            self._footprints.append((basis.size, encoding.by_count(basis) if built else bound))
             # A run may drop rows, and `arithmetic` can need more work wires for what is left.
             self._qubits = max(self._qubits, bound.qubits)
 
     def on(self, profile: Profile, shots: int) -> Resources:
         limits, prints = Limits(**profile.limits), [p for _, p in self._footprints]
         shots = shots if prints else 0
-        degree = highest_degree(self._encoding, shots) if prints else 0
+        highest = (
+            self._encoding.highest_degree(t, norm_ceiling(shots)) for t in tolerances_up_to(shots)
+        )
+        degree = min(max(highest, default=0), MAX_DEGREE)
         sized = [(p.at(degree), p.counted) for p in prints]
         if prints and limits.gates is not None and self._fewest_gates(limits) <= limits.gates:
             # A run stops short of the limit, which no circuit reaches later than a 2×2 dense one.
             sized = [(p.at(min(degree, p.deepest(limits.gates))), p.counted) for p in prints]
-            degree = min(degree, by_formula("dense", Monomials(1, 1)).deepest(limits.gates))
+            degree = min(degree, Dense().by_formula(Monomials(1, 1)).deepest(limits.gates))
         gates, counted = max(sized, default=(Gates(), True))
 
         sources: dict[str, Source] = dict.fromkeys(FIGURES, "formula")
@@ -91,7 +95,7 @@ class Circuits:
         unknown = shots and profile.remote and not profile.price
         reasons = self._reasons(profile, limits, shots)
         return Resources(
-            encoding=self._encoding,
+            encoding=self._name,
             device=profile.name,
             qubits=self._qubits,
             max_degree=degree,
@@ -116,8 +120,9 @@ class Circuits:
 
     def _fewest_gates(self, limits: Limits) -> int:
         """The gates of the largest circuit at H = 0, with the fewest shots."""
+        lowest = self._encoding.lowest_degree
         return max(
-            p.at(lowest_degree(self._encoding, limits.min_shots << system_qubits(size))).total
+            p.at(lowest(tolerance_for(limits.min_shots << system_qubits(size)))).total
             for size, p in self._footprints
         )
 
@@ -125,8 +130,8 @@ class Circuits:
         reasons = []
         if self._footprints:
             # A solve first asks for room for its largest basis, before symmetry splits it.
-            size, register = max(self._blocks.admitted, 2), REGISTERS.get(self._encoding)
-            asked = circuit_qubits(size, (Hankel(register) if register else Dense()).ancillas(size))
+            size = max(self._blocks.admitted, 2)
+            asked = circuit_qubits(size, self._encoding.ancillas(size))
             qubits = max(asked, *(p.qubits for _, p in self._footprints))
             if limits.wires is not None and qubits > limits.wires:
                 reasons.append(f"it needs {qubits:,} qubits, and the device has {limits.wires:,}")
@@ -136,14 +141,14 @@ class Circuits:
             if not profile.remote and needed > available_memory():
                 reasons.append(f"simulating {qubits:,} qubits takes more memory than is free")
             if limits.gates is not None:
-                gates = self._fewest_gates(limits)
-                if register is None:
-                    gates = max(gates, 2 * orthogonal_cost(system_qubits(size)))
+                gates = max(self._fewest_gates(limits), self._encoding.least_gates(size))
                 if gates > limits.gates:
                     reasons.append(
                         f"its first circuit has {gates:,} gates, and the device allows "
                         f"{limits.gates:,}"
                     )
             if shots < (fewest := self._settings * max(limits.min_shots, FEWEST**2)):
-                reasons.append(f"measuring every block takes {fewest:,} shots; raise --shots")
+                reasons.append(
+                    f"measuring every block takes {fewest:,} shots; raise {option('shots')}"
+                )
         return (*reasons, *filter(None, [self._blocks.obstacle]))

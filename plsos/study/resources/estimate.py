@@ -6,13 +6,14 @@ import os
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from plsos.backends import ENCODINGS
+from plsos.backends import check_circuits
 from plsos.backends.lookup import profile_of
 from plsos.backends.profile import CLASSICAL, Profile, read_profile, shipped_profiles
 from plsos.errors import InputError
 from plsos.formats.load import load_problem
-from plsos.relaxation.size import check_order, lowest_order
-from plsos.runtime.messages import did_you_mean, quote
+from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
+from plsos.relaxation.size import checked_order
+from plsos.runtime.messages import option
 from plsos.runtime.settings import DEFAULT_SHOTS, MOST_SHOTS, whole
 from plsos.study.resources.blocks import Blocks
 from plsos.study.resources.circuits import FIGURES, Circuits, Resources
@@ -44,7 +45,7 @@ def estimate(
     sparse: bool = False,
     device: str | os.PathLike[str] | Profile = "lightning",
     shots: float = DEFAULT_SHOTS,
-    encoding: str = "dense",
+    encoding: str = DEFAULT_ENCODING,
 ) -> Estimate:
     """Upper bounds on the `usage` of `plsos.solve` with the same arguments, at every seed.
 
@@ -53,27 +54,19 @@ def estimate(
     Raises:
         InputError: for bad input.
     """
-    if encoding not in ENCODINGS:
-        raise InputError(
-            f"unknown encoding {quote(str(encoding))}: use {', '.join(ENCODINGS)}"
-            + did_you_mean(str(encoding), ENCODINGS)
-        )
     if not isinstance(device, str | os.PathLike | Profile):
         raise InputError(
             f"an estimate needs a profile's name or a TOML file, not {type(device).__name__}"
         )
     profile = profile_of(device)
-    if profile is None and encoding != "dense":
-        raise InputError(
-            f"--encoding {encoding} changes the circuits, and --device classical runs none; "
-            "leave out one of the two"
-        )
+    check_circuits(encoding, False, classical=profile is None)
     if order == "auto":
-        raise InputError("only a run shows where --order auto stops; give a number, or none")
+        raise InputError(
+            f"only a run shows where {option('order', 'auto')} stops; give a number, or none"
+        )
     budget = whole("shots", shots, 1, MOST_SHOTS)
     problem = load_problem(problem, subject_to)
-    order = lowest_order(problem) if order is None else whole("order", order, 0)
-    check_order(problem, order)
+    order = checked_order(problem, order)
 
     blocks = Blocks.of(problem, order, sparse)
     # A run that finds no feasible point first tries to prove that there is none.
@@ -83,7 +76,7 @@ def estimate(
     if profile is not None:
         profiles = [profile, *(other for other in profiles if other.path != profile.path)]
     chosen = _classical(blocks) if profile is None else circuits[encoding].on(profile, budget)
-    bases = blocks.reduced if encoding == "dense" else blocks.whole
+    bases = circuits[encoding].bases
     return Estimate(
         **vars(chosen),
         order=order,
@@ -96,4 +89,6 @@ def estimate(
 def _classical(blocks: Blocks) -> Resources:
     reasons = tuple(filter(None, [blocks.obstacle]))
     sources: Any = dict.fromkeys(FIGURES, "counted")
-    return Resources("dense", CLASSICAL, 0, 0, 0, 0, 0, 0, 0.0, sources, not reasons, reasons)
+    return Resources(
+        DEFAULT_ENCODING, CLASSICAL, 0, 0, 0, 0, 0, 0, 0.0, sources, not reasons, reasons
+    )

@@ -9,7 +9,8 @@ from scipy import linalg, sparse
 from plsos.backends import open_oracle
 from plsos.errors import InputError
 from plsos.mmw.classical import ClassicalOracle
-from plsos.mmw.updates.bisection import Ending, search
+from plsos.mmw.stopping import StopReason
+from plsos.mmw.updates.bisection import search
 from plsos.mmw.updates.expectations import Gauge
 from plsos.mmw.updates.feasibility import TraceOneSdp, hamiltonian_updates, round_count
 from plsos.relaxation.pencil import Pencil
@@ -142,7 +143,7 @@ def test_a_budget_is_refused_or_kept():
         search(sdp, -1, 1, 0.2, lightning(amplify=True), 10**9)
     assert oracle.tally.circuits == 0
     found = search(sdp, -1, 1, 0.2, oracle, 50_000)
-    assert found.ending is Ending.SHOTS and 0 < oracle.tally.shots <= 50_000
+    assert found.ending is StopReason.OUT_OF_SHOTS and 0 < oracle.tally.shots <= 50_000
     assert found.low <= value and found.high - found.low > 0.2
 
 
@@ -154,10 +155,10 @@ def test_stopping_leaves_a_wider_interval():
             raise KeyboardInterrupt
 
     found = search(sdp, -1, 1, 0.05, ClassicalOracle(), watch=interrupt)
-    assert found.ending is Ending.INTERRUPTED and not found.finished
+    assert found.ending is StopReason.INTERRUPTED and not found.finished
     assert found.high - found.low == 0.5 and found.low <= value
     found = search(sdp, -1, 1, 0.05, ClassicalOracle(), time_limit=0)
-    assert (found.ending, found.low, found.high) == (Ending.TIME, -1, 1)
+    assert (found.ending, found.low, found.high) == (StopReason.TIME_LIMIT, -1, 1)
 
 
 def test_correction_the_penalty_is_plus_a():

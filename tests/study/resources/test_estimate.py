@@ -11,7 +11,6 @@ import plsos
 from plsos.cli.app import run
 from plsos.mmw import budget
 from plsos.mmw.anneal import sampled
-from plsos.quantum import depth
 from plsos.study.resources.circuits import FIGURES
 
 PROBLEMS = Path(__file__).parents[3] / "tutorials" / "problems"
@@ -69,7 +68,7 @@ def test_a_run_keeps_to_the_norm_ceiling_where_it_binds(monkeypatch):
     free = plsos.solve(QUARTIC, shots=1e5, seed=1, tol=0, atol=0).usage.max_degree
     monkeypatch.setattr(budget, "NORM_RANGE", (16.0, 16.0))
     held = plsos.solve(QUARTIC, shots=1e5, seed=1, tol=0, atol=0).usage.max_degree
-    assert held <= depth.highest_degree.__wrapped__("dense", 10**5) < free
+    assert held <= plsos.estimate(QUARTIC, shots=1e5).max_degree < free
 
 
 @pytest.mark.parametrize("shots", [1e3, 1e4])

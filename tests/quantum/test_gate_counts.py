@@ -8,14 +8,18 @@ import pytest
 
 from plsos.formats.load import load_problem
 from plsos.mmw.oracle import Hamiltonian
-from plsos.quantum.encodings.dense import Dense
-from plsos.quantum.encodings.hankel import Hankel
 from plsos.quantum.encodings.monomials import Monomials
-from plsos.quantum.gate_counts import REGISTERS, Gates, by_count, by_formula, count_terms
+from plsos.quantum.encodings.registry import open_encoding
+from plsos.quantum.gate_counts import Gates, count_terms
 from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.tapes import compile_setting
 from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.lasserre import relax
+
+
+def both(name, basis):
+    encoding = open_encoding(name)
+    return encoding.by_count(basis), encoding.by_formula(basis)
 
 
 @pytest.mark.parametrize(
@@ -33,7 +37,7 @@ def test_counts_equal_the_specs_of_the_compiled_circuit(encoding, objective):
     ideal = layout.ideal(problem)
     pencil = relax(problem, layout.blocks(problem, ideal), ideal).pencil
     weights = np.random.default_rng(1).normal(size=pencil.count) / 10
-    encoder = Dense() if encoding == "dense" else Hankel(REGISTERS[encoding])
+    encoder = open_encoding(encoding)
     (block,) = encoder.encode(Hamiltonian(pencil, weights, np.ones(1)), {0: 1e-2})
     circuit = GibbsCircuit(block)
     tape, _ = compile_setting(circuit, circuit.outcomes - 1)
@@ -45,22 +49,22 @@ def test_counts_equal_the_specs_of_the_compiled_circuit(encoding, objective):
         return qml.probs(wires=0)
 
     specs = qml.specs(compiled, level=0, compute_depth=False)().resources
-    footprint = by_count(encoding, Monomials.named(pencil.monomials[0]))
+    footprint = open_encoding(encoding).by_count(Monomials.named(pencil.monomials[0]))
     assert footprint.at(circuit.degree) == Gates(specs.num_gates, specs.gate_sizes[2])
     assert footprint.qubits == specs.num_allocs == circuit.qubits
 
 
 @pytest.mark.parametrize("size", [2, 3, 4, 6, 7, 11, 16, 21])
 def test_the_dense_formula_is_exact(size):
-    counted, formula = (f("dense", Monomials(1, size - 1)) for f in (by_count, by_formula))
+    counted, formula = both("dense", Monomials(1, size - 1))
     assert (formula.qubits, formula.at(10)) == (counted.qubits, counted.at(10))
     assert formula.step == counted.step
 
 
-@pytest.mark.parametrize("encoding", REGISTERS)
+@pytest.mark.parametrize("encoding", ["lcu", "arithmetic"])
 @pytest.mark.parametrize("shape", [(1, 1), (1, 2), (1, 9), (2, 2), (3, 3), (6, 2), (12, 1)])
 def test_formulas_are_close_upper_bounds(encoding, shape):
-    counted, formula = (f(encoding, Monomials(*shape)) for f in (by_count, by_formula))
+    counted, formula = both(encoding, Monomials(*shape))
     assert formula.qubits >= counted.qubits
     for degree in (0, 100):
         assert formula.at(degree).total >= counted.at(degree).total
@@ -68,14 +72,14 @@ def test_formulas_are_close_upper_bounds(encoding, shape):
     assert formula.step.total < 3 * counted.step.total
 
 
-@pytest.mark.parametrize("encoding", REGISTERS)
+@pytest.mark.parametrize("encoding", ["lcu", "arithmetic"])
 def test_formulas_hold_for_every_subset_of_a_basis(encoding):
     full = Monomials(2, 2)
-    most = by_formula(encoding, full, count_terms(full)).qubits
+    most = open_encoding(encoding).by_formula(full, count_terms(full)).qubits
     members = [(), ("x",), ("y",), ("x", "x"), ("x", "y"), ("y", "y")]
     for size in range(2, 7):
         for basis in map(Monomials.named, combinations(members, size)):
-            counted = by_count(encoding, basis)
-            formula = by_formula(encoding, basis, count_terms(basis))
+            counted = open_encoding(encoding).by_count(basis)
+            formula = open_encoding(encoding).by_formula(basis, count_terms(basis))
             assert counted.qubits <= formula.qubits <= most
             assert counted.at(20).total <= formula.at(20).total

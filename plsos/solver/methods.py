@@ -1,0 +1,34 @@
+"""The methods by name, for `solve`, `solve_sdp` and `sweep`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    """Where a method's code is, and which of the options that differ between methods it takes.
+
+    `solver` names a `PolynomialSolver`, and `sdp` the function for plain SDPs if there is one.
+    They are imported when they are used. `order` in `takes` stands for `order="auto"`.
+    """
+
+    solver: str
+    sdp: str | None = None
+    forms: tuple[str, ...] = ("sos", "simplex")
+    takes: tuple[str, ...] = ("order", "sparse")
+
+    def accepts(self, name: str, value: object) -> bool:
+        return value in self.forms if name == "form" else name in self.takes
+
+
+METHODS = {
+    "anneal": Method("plsos.solver.annealing:Annealing", "plsos.sdp.anneal:anneal"),
+    "paper": Method(
+        "plsos.solver.paper_method:PaperMethod",
+        "plsos.sdp.paper:bisect",
+        forms=("sos", "simplex", "orthonormal", "sphere", "ball"),
+        takes=("epsilon", "known_lower", "failure_probability"),
+    ),
+}
+
+DEFAULT_METHOD = "anneal"

@@ -1,0 +1,80 @@
+"""The options of a solve, as one frozen value that is checked when it is made."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from plsos.errors import InputError
+from plsos.mmw.updates.bisection import FINEST_EPSILON
+from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
+from plsos.results.result import Progress
+from plsos.runtime.messages import check_name, option
+from plsos.runtime.settings import Settings, check_range
+from plsos.solver.methods import DEFAULT_METHOD, METHODS
+
+_FORMS = dict.fromkeys(form for method in METHODS.values() for form in method.forms)
+
+
+@dataclass(frozen=True)
+class SolveOptions(Settings):
+    """The keywords of `solve`, which describes them."""
+
+    order: int | str | None = None
+    sparse: bool = False
+    device: Any = "lightning"
+    encoding: str = DEFAULT_ENCODING
+    amplify: bool = False
+    method: str = DEFAULT_METHOD
+    form: str | None = None
+    epsilon: float | None = None
+    known_lower: float | None = None
+    failure_probability: float | None = None
+    max_cost: float | None = None
+    journal: str | os.PathLike[str] | None = None
+    progress: Callable[[Progress], None] | None = None
+    notice: Callable[[str], None] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_name("method", self.method, METHODS)
+        check_name("encoding", self.encoding, ENCODINGS)
+        if self.form is not None:
+            check_name("form", self.form, _FORMS)
+        given = {
+            "order": "auto" if self.rising else None,
+            "sparse": bool(self.sparse) or None,
+            **{name: vars(self)[name] for name in OPTIONAL},
+        }
+        for name, value in given.items():
+            if value is not None and not METHODS[self.method].accepts(name, value):
+                owner = next(key for key in METHODS if METHODS[key].accepts(name, value))
+                raise InputError(
+                    f"{option(name, value)} belongs to {option('method', owner)}, not to "
+                    f"{self.method}; change the method, or leave it out"
+                )
+        check_range("epsilon", self.epsilon, FINEST_EPSILON, 1)
+        check_range("the known lower bound", self.known_lower, -1e100, 1e100)
+        check_range("failure probability", self.failure_probability, 1e-300, 0.5)
+
+    @property
+    def rising(self) -> bool:
+        return isinstance(self.order, str) and self.order == "auto"
+
+    def identity(self, order: int) -> dict[str, Any]:
+        """What a journal must match, beside the problem, the device and the `Settings`.
+
+        Journals hold these keys, so a new one may appear only where its option is given.
+        """
+        return {
+            "order": "auto" if self.rising else order,
+            **({"sparse": True} if self.sparse else {}),
+            "amplify": bool(self.amplify),
+            **{name: vars(self)[name] for name in ("encoding", "method", *OPTIONAL)},
+        }
+
+
+OPTIONAL = ("form", "epsilon", "known_lower", "failure_probability")
+"""The options that only some methods take, and that are None unless given."""

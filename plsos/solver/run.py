@@ -1,0 +1,89 @@
+"""The set-up of every run: the session, the oracle, the thread cap and the time limit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from plsos.backends import open_oracle
+from plsos.backends.session import Session
+from plsos.errors import DeviceError
+from plsos.mmw.oracle import Oracle
+from plsos.mmw.stopping import STOPS, StopReason, reason_for
+from plsos.runtime.deadline import Clock
+from plsos.solver.options import SolveOptions
+
+THREADED_SIZE = 300
+"""On smaller matrices, BLAS threads cost more than they save."""
+
+R = TypeVar("R", covariant=True)
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a solver works with. `rng` is for its own use; the oracle has another."""
+
+    options: SolveOptions
+    clock: Clock
+    oracle: Oracle
+    device: str
+    seed: int
+    rng: np.random.Generator
+
+    @property
+    def shots_left(self) -> int | None:
+        """None where nothing is sampled."""
+        shots = self.options.shots
+        return shots - self.oracle.tally.shots if shots and self.oracle.samples else None
+
+
+class Solver(Protocol[R]):
+    """The work of a run, which keeps its best so far, as it may be stopped at any moment."""
+
+    def solve(self) -> StopReason: ...
+
+    def result(self, stop: StopReason) -> R: ...
+
+
+def execute(
+    begin: Callable[[Run], Solver[R]],
+    options: SolveOptions,
+    clock: Clock,
+    size: int,
+    identity: Callable[[], Mapping[str, Any]],
+    *,
+    searches: bool = True,
+) -> R:
+    """Run the solver that `begin` makes, on blocks of up to `size` rows.
+
+    `identity` is what a journal must match. Unless the solver `searches`, the seed's own stream
+    goes to the device. If the device fails, its `DeviceError` carries the result so far.
+    """
+    with Session(
+        options.device, options, identity, clock, options.max_cost, options.journal, options.notice
+    ) as session:
+        seeded = np.random.default_rng(session.seed)
+        rng, device_rng = seeded.spawn(2) if searches else (seeded, seeded)
+        oracle, device = open_oracle(
+            options.device,
+            device_rng,
+            encoding=options.encoding,
+            amplify=options.amplify,
+            session=session,
+        )
+        oracle.admit(size)
+        with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
+            solver = begin(Run(options, clock, oracle, device, session.seed, rng))
+            try:
+                with clock.enforced():
+                    stop = solver.solve()
+            except DeviceError as error:
+                error.result = solver.result(StopReason.DEVICE_FAILED)
+                raise
+            except STOPS as error:
+                stop = reason_for(error)
+            return solver.result(stop)
