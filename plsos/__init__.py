@@ -7,42 +7,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from plsos.certificate.verify import NotProved
-    from plsos.errors import DeviceError, InputError
-    from plsos.finance.from_arrays import portfolio
-    from plsos.gradients.bound import ParametricBound
-    from plsos.gradients.gibbs_state import GibbsState
-    from plsos.problem.polynomial import Polynomial, variables
-    from plsos.problem.problem import Problem
-    from plsos.results.result import Result, Status
-    from plsos.results.runfile import verify
-    from plsos.sdp.solve import SdpResult, solve_sdp
-    from plsos.solver.pipeline import solve
-    from plsos.study.resources.estimate import estimate
-    from plsos.study.sweeps import sweep
+    from plsos.certificate.verify import NotProved as NotProved
+    from plsos.errors import DeviceError as DeviceError
+    from plsos.errors import InputError as InputError
+    from plsos.finance.markowitz import portfolio as portfolio
+    from plsos.gradients.bound import ParametricBound as ParametricBound
+    from plsos.gradients.gibbs_state import GibbsState as GibbsState
+    from plsos.problem.polynomial import Polynomial as Polynomial
+    from plsos.problem.polynomial import variables as variables
+    from plsos.problem.problem import Problem as Problem
+    from plsos.results.result import Result as Result
+    from plsos.results.result import Status as Status
+    from plsos.results.runfile import verify as verify
+    from plsos.sdp.solve import SdpResult as SdpResult
+    from plsos.sdp.solve import solve_sdp as solve_sdp
+    from plsos.solver.pipeline import solve as solve
+    from plsos.study.resources.estimate import estimate as estimate
+    from plsos.study.sweeps import sweep as sweep
 
     __version__: str
-
-__all__ = [
-    "DeviceError",
-    "GibbsState",
-    "InputError",
-    "NotProved",
-    "ParametricBound",
-    "Polynomial",
-    "Problem",
-    "Result",
-    "SdpResult",
-    "Status",
-    "__version__",
-    "estimate",
-    "portfolio",
-    "solve",
-    "solve_sdp",
-    "sweep",
-    "variables",
-    "verify",
-]
 
 _HOMES = {
     "DeviceError": "plsos.errors",
@@ -56,13 +39,14 @@ _HOMES = {
     "SdpResult": "plsos.sdp.solve",
     "Status": "plsos.results.result",
     "estimate": "plsos.study.resources.estimate",
-    "portfolio": "plsos.finance.from_arrays",
+    "portfolio": "plsos.finance.markowitz",
     "solve": "plsos.solver.pipeline",
     "solve_sdp": "plsos.sdp.solve",
     "sweep": "plsos.study.sweeps",
     "variables": "plsos.problem.polynomial",
     "verify": "plsos.results.runfile",
 }
+__all__ = sorted([*_HOMES, "__version__"])
 
 # Hidden from type checkers, which would otherwise accept any misspelt name.
 if not TYPE_CHECKING:

@@ -26,9 +26,8 @@ from plsos.backends.session import Session
 from plsos.errors import InputError
 from plsos.quantum.encodings.registry import open_encoding
 from plsos.quantum.gibbs import circuit_qubits
-from plsos.quantum.limits import Limits
 from plsos.quantum.oracle import DeviceOracle
-from plsos.quantum.runner import Runner
+from plsos.quantum.runner import Limits, Runner
 
 STATE_VECTOR_DEVICES = ("lightning.qubit", "default.qubit")
 """Noiseless simulators, on which one state vector fixes the counts of every setting."""

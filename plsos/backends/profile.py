@@ -71,7 +71,8 @@ class Profile:
             raise InputError(f"{path}, [limits]: `min_shots` must not be above `max_shots`")
         if "shots" in self.options:
             raise InputError(
-                f"{path}, [options]: remove `shots`, and set the budget with {option('shots')}"
+                f"{path}, [options]: remove `shots`, and give the solve its budget as "
+                f"{option('shots')}"
             )
         for key in filter(_SECRET.search, _all_keys(self.options)):
             raise InputError(

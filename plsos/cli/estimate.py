@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from plsos.cli.options import ENCODING_HELP, ExpressionCommand, Order, ShotCount
+from plsos.cli.options import ExpressionCommand, solver_options, solver_settings
 from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import table
 from plsos.runtime.messages import count, printable
@@ -31,12 +31,7 @@ _LABELS = {
 
 @click.command(cls=ExpressionCommand)
 @problem_options
-@click.option("--order", type=Order(), help="Relaxation order.  [default: the lowest]")
-@click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker.")
-@click.option("--shots", type=ShotCount(), help="Total budget of shots.  [default: 1e6]")
-@click.option("--encoding", metavar="E", help=ENCODING_HELP)
-@click.option("--device", metavar="D", help="A profile's name or file.  [default: lightning]")
-@click.option("--json", "as_json", is_flag=True, help="Print the estimate as JSON.")
+@solver_options("order", "sparse", "shots", "encoding", "device", "json")
 def estimate(
     source: str, constraints: tuple[str, ...], maximize: bool, as_json: bool, **options: Any
 ) -> None:
@@ -50,8 +45,7 @@ def estimate(
     from plsos.study.resources import estimate as resources
 
     problem = read_problem(source, constraints, maximize)
-    given = {name: value for name, value in options.items() if value is not None}
-    found = resources.estimate(problem, **given)
+    found = resources.estimate(problem, **solver_settings(options))
     click.echo(json.dumps(found.to_dict(), allow_nan=False) if as_json else _report(found))
 
 

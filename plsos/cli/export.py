@@ -6,7 +6,7 @@ import json
 
 import click
 
-from plsos.cli.options import ExpressionCommand
+from plsos.cli.options import ExpressionCommand, solver_options
 from plsos.cli.run import check_out
 from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import table
@@ -17,14 +17,13 @@ from plsos.runtime.messages import count
 @problem_options
 @click.option("--out", required=True, metavar="FILE.dat-s", help="The file to write.")
 @click.option("--order", type=int, metavar="K", help="Relaxation order.  [default: the lowest]")
-@click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker.")
 @click.option(
     "--form",
     type=click.Choice(["sos", "simplex"]),
     default="sos",
     help="simplex adds that moments are non-negative.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+@solver_options("sparse", "json")
 def export(
     source: str,
     constraints: tuple[str, ...],

@@ -83,66 +83,49 @@ class ExpressionCommand(click.Command):
             raise
 
 
-# A solver's option that is left out stays None, so that each default lives in `plsos.solve` alone.
-_SOLVER_OPTIONS = [
-    click.option(
-        "--order",
-        type=Order(),
-        help="Relaxation order, or auto to raise it.  [default: the lowest]",
-    ),
-    click.option("--sparse", is_flag=True, help="Split into cliques: smaller, maybe weaker."),
-    click.option(
-        "--device",
-        metavar="D",
-        help="A profile's name, a TOML profile, or classical.  [default: lightning]",
-    ),
-    click.option("--shots", type=ShotCount(), help="Total budget of shots.  [default: 1e6]"),
-    click.option("--analytic", is_flag=True, help="Use exact probabilities in place of shots."),
-    click.option("--encoding", metavar="E", help=ENCODING_HELP),
-    click.option("--amplify", is_flag=True, help="Discard fewer shots, with deeper circuits."),
-    click.option("--seed", type=int, metavar="S", help="Random seed.  [default: a new one]"),
-    click.option(
-        "--tol", type=float, metavar="T", help="Relative gap that is optimal.  [default: 1e-4]"
-    ),
-    click.option(
-        "--atol", type=float, metavar="T", help="Absolute gap that is optimal.  [default: 1e-6]"
-    ),
-    click.option(
-        "--time-limit", type=float, metavar="SECONDS", help="Then return the best result so far."
-    ),
-    click.option("--method", metavar="M", help=METHOD_HELP),
-    click.option("--form", metavar="F", help="sos, simplex, orthonormal, sphere or ball."),
-    click.option("--epsilon", type=float, metavar="E", help="The paper's ε, in its scaled units."),
-    click.option(
-        "--known-lower",
-        type=float,
-        metavar="L",
-        help="For the paper's method: a bound below the minimum, or above the maximum.",
-    ),
-    click.option(
-        "--failure-probability",
-        type=float,
-        metavar="P",
-        help="That shot noise voids the paper's guarantee.  [default: 0.01]",
-    ),
-    click.option(
-        "--max-cost", type=float, metavar="USD", help="The most to spend. Paid devices need it."
-    ),
-    click.option("--journal", metavar="FILE", help="Record jobs and counts, and resume from them."),
-    click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
-    click.option("--out", metavar="RUN.json", help="Write a run file, for plsos verify."),
-]
+# Each flag's type, the name of its value, and its help. One that is left out stays None, so that
+# each default lives in the library alone.
+_FLAGS: dict[str, tuple[Any, str | None, str]] = {
+    "order": (Order(), "K", "Relaxation order, or auto to raise it.  [default: the lowest]"),
+    "sparse": (bool, None, "Split into cliques: smaller, maybe weaker."),
+    "device": (str, "D", "A profile's name, a TOML profile, or classical.  [default: lightning]"),
+    "shots": (ShotCount(), "N", "Total budget of shots.  [default: 1e6]"),
+    "analytic": (bool, None, "Use exact probabilities in place of shots."),
+    "encoding": (str, "E", ENCODING_HELP),
+    "amplify": (bool, None, "Discard fewer shots, with deeper circuits."),
+    "seed": (int, "S", "Random seed.  [default: a new one]"),
+    "tol": (float, "T", "Relative gap that is optimal.  [default: 1e-4]"),
+    "atol": (float, "T", "Absolute gap that is optimal.  [default: 1e-6]"),
+    "time-limit": (float, "SECONDS", "Then return the best result so far."),
+    "method": (str, "M", METHOD_HELP),
+    "form": (str, "F", "sos, simplex, orthonormal, sphere or ball."),
+    "epsilon": (float, "E", "The paper's ε, in its scaled units."),
+    "known-lower": (float, "L", "For the paper's method: below the minimum, or above the maximum."),
+    "failure-probability": (float, "P", "That noise voids the paper's guarantee.  [default: 0.01]"),
+    "max-cost": (float, "USD", "The most to spend in all. Paid devices need it."),
+    "journal": (str, "FILE", "Record jobs and counts, and resume from them."),
+    "json": (bool, None, "Print the result as JSON."),
+    "out": (str, "RUN.json", "Write a run file, for plsos verify."),
+}
 
 
-def solver_options(command: Callable[..., None]) -> Callable[..., None]:
-    for option in reversed(_SOLVER_OPTIONS):
-        command = option(command)
-    return command
+def solver_options(*names: str) -> Callable[[Any], Any]:
+    """Adds these flags of `solve` to a command; with no names, all of them."""
+
+    def decorate(command: Any) -> Any:
+        for name in reversed(names or _FLAGS):
+            kind, metavar, text = _FLAGS[name]
+            value = {"is_flag": True} if kind is bool else {"type": kind, "metavar": metavar}
+            keyword = "as_json" if name == "json" else name.replace("-", "_")
+            command = click.option(f"--{name}", keyword, help=text, **value)(command)
+        return command
+
+    return decorate
 
 
 def solver_settings(options: dict[str, Any]) -> dict[str, Any]:
-    """The keywords for `plsos.solve`."""
-    if options["analytic"] and options["shots"] is not None:
+    """The keywords for the library: the options that were given."""
+    if options.get("analytic") and options["shots"] is not None:
         raise click.UsageError(
             "--analytic uses no shots; leave out --shots or --analytic", click.get_current_context()
         )

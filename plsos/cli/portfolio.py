@@ -39,7 +39,7 @@ LEAST_SHARE = 1e-6  # of the sum invested; a smaller weight is zero to the digit
     "--duplicates", type=click.Choice(["first", "last"]), help="The row kept for a repeated date."
 )
 @click.option("--drop-nonpositive", is_flag=True, help="A price of 0 or less is a gap.")
-@solver_options
+@solver_options()
 def portfolio(
     path: str,
     target: str,

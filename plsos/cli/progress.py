@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
 from plsos.cli.text import log
@@ -19,38 +20,37 @@ BAR_DIGITS = 6  # the whole bar then fits in 80 columns
 
 
 @contextmanager
-def show_progress() -> Iterator[Callable[[Progress], None]]:
-    """The callback for `plsos.solve`."""
+def progress_bar(*, counted: bool = False) -> Iterator[Callable[..., None] | None]:
+    """What updates a bar, with the keywords of rich; None unless standard error is a terminal."""
     if sys.stderr is not None and sys.stderr.isatty():
         from rich import progress as bars
         from rich.console import Console
 
-        console = Console(stderr=True)
-        if console.is_interactive:
-            with bars.Progress(
-                bars.BarColumn(bar_width=16),
-                bars.TaskProgressColumn(),
-                bars.TimeElapsedColumn(),
-                bars.TextColumn("{task.description}", markup=False),
-                console=console,
-                transient=True,
-            ) as bar:
-                task = bar.add_task("starting", total=None)
-                yield lambda now: bar.update(
-                    task, total=1, completed=now.done, description=_at(now)
-                )
+        if (console := Console(stderr=True)).is_interactive:
+            done = bars.MofNCompleteColumn() if counted else bars.TaskProgressColumn()
+            text = bars.TextColumn("{task.description}", markup=False)
+            columns = bars.BarColumn(bar_width=16), done, bars.TimeElapsedColumn(), text
+            with bars.Progress(*columns, console=console, transient=True) as bar:
+                yield partial(bar.update, bar.add_task("starting", total=None))
             return
-    yield _Log()
+    yield None
 
 
-class _Log:
-    def __init__(self) -> None:
-        self.due = FIRST_LINE_SECONDS
+@contextmanager
+def show_progress() -> Iterator[Callable[[Progress], None]]:
+    """The callback for `plsos.solve`."""
+    due = FIRST_LINE_SECONDS
 
-    def __call__(self, now: Progress) -> None:
-        if now.seconds >= self.due:
-            self.due = 2 * now.seconds
+    def show(now: Progress) -> None:
+        nonlocal due
+        if update is not None:
+            update(total=1, completed=now.done, description=_at(now))
+        elif now.seconds >= due:
+            due = 2 * now.seconds
             log(f"{now.done:4.0%}  {now.seconds:.0f} s  {_at(now)}")
+
+    with progress_bar() as update:
+        yield show
 
 
 def _at(now: Progress) -> str:

@@ -14,7 +14,7 @@ from plsos.cli.source import problem_options, read_problem
 
 @click.command(cls=ExpressionCommand)
 @problem_options
-@solver_options
+@solver_options()
 def solve(
     source: str,
     constraints: tuple[str, ...],

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from plsos.cli.text import note
 from plsos.errors import InputError
-from plsos.runtime.messages import printable
 
 if TYPE_CHECKING:
     from plsos.problem.problem import Problem
@@ -35,8 +35,8 @@ def read_problem(source: str, constraints: tuple[str, ...], maximize: bool) -> P
     from plsos.problem.problem import Problem
 
     problem = load_problem(source, constraints)
-    for note in problem.notes:
-        click.echo(f"note: {printable(note)}", err=True)
+    for text in problem.notes:
+        note(text)
     if not maximize or problem.maximize:
         return problem
     if os.path.isfile(os.path.expanduser(source)):

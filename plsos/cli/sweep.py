@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from plsos.cli.options import ENCODING_HELP, METHOD_HELP, ExpressionCommand, Order, ShotCount
+from plsos.cli.options import (
+    ENCODING_HELP,
+    METHOD_HELP,
+    ExpressionCommand,
+    ShotCount,
+    solver_options,
+    solver_settings,
+)
+from plsos.cli.progress import progress_bar
 from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import log, note, table
 from plsos.errors import DeviceError
@@ -49,16 +57,10 @@ class Several(click.ParamType):
     metavar="V",
     help="Measure errors from it.  [default: the best feasible value found]",
 )
-@click.option("--max-cost", type=float, metavar="USD", help="The most to spend on the whole sweep.")
 @click.option("--workers", type=int, metavar="N", help="Local processes.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-@click.option("--order", type=Order(), help="As for solve.")
-@click.option("--sparse", is_flag=True, help="As for solve.")
-@click.option("--amplify", is_flag=True, help="As for solve.")
-@click.option("--form", metavar="F", help="As for solve.")
-@click.option("--epsilon", type=float, metavar="E", help="For the paper's method.")
-@click.option("--known-lower", type=float, metavar="L", help="For the paper's method.")
-@click.option("--failure-probability", type=float, metavar="P", help="For the paper's method.")
+@solver_options("order", "sparse", "amplify", "max-cost")
+@solver_options("form", "epsilon", "known-lower", "failure-probability")
 def sweep(
     source: str,
     constraints: tuple[str, ...],
@@ -80,9 +82,8 @@ def sweep(
     if accuracy is not None:
         check_accuracy(accuracy)
     problem = read_problem(source, constraints, maximize)
-    given = {name: value for name, value in options.items() if value is not None}
     with _show_progress() as progress:
-        study = sweeps.sweep(problem, **given, progress=progress, notice=note)
+        study = sweeps.sweep(problem, **solver_settings(options), progress=progress, notice=note)
     click.echo(_report(study, accuracy))
     if study.interrupted:
         raise click.ClickException(
@@ -122,20 +123,13 @@ def _report(study: Study, accuracy: float | None) -> str:
 @contextmanager
 def _show_progress() -> Iterator[Callable[[int, int, Row], None]]:
     """A bar on a terminal, and a line for each run elsewhere."""
-    from rich import progress as bars
-    from rich.console import Console
+    with progress_bar(counted=True) as update:
 
-    def last(row: Row) -> str:
-        return printable(f"{row.device}, {row.shots:,} shots, seed {row.seed}: {row.status}")
+        def show(done: int, planned: int, row: Row) -> None:
+            text = printable(f"{row.device}, {row.shots:,} shots, seed {row.seed}: {row.status}")
+            if update is None:
+                log(f"{done}/{planned}  {text}")
+            else:
+                update(total=planned, completed=done, description=text)
 
-    console = Console(stderr=True)
-    if not console.is_interactive:
-        yield lambda done, planned, row: log(f"{done}/{planned}  {last(row)}")
-        return
-    columns = (bars.BarColumn(bar_width=16), bars.MofNCompleteColumn(), bars.TimeElapsedColumn())
-    text = bars.TextColumn("{task.description}", markup=False)
-    with bars.Progress(*columns, text, console=console, transient=True) as bar:
-        task = bar.add_task("starting", total=None)
-        yield lambda done, planned, row: bar.update(
-            task, total=planned, completed=done, description=last(row)
-        )
+        yield show

@@ -7,20 +7,17 @@ numbered from 1.
 from __future__ import annotations
 
 import io
-import math
 import os
 import re
 
 from flint import fmpq
 
 from plsos.errors import InputError
-from plsos.finance.markowitz import Market
-from plsos.problem.input_limits import MAX_TERMS
+from plsos.finance.markowitz import MAX_ASSETS, Market
 from plsos.problem.rational import decimal
 from plsos.runtime.files import read_text
 from plsos.runtime.messages import quote
 
-MAX_ASSETS = (math.isqrt(8 * MAX_TERMS + 1) - 1) // 2  # the variance has N(N + 1)/2 terms
 _MAX_LINE = 1_000  # characters; a line holds three numbers
 _MAX_NUMBER_BITS = 160  # 48 digits, so that a product of three stays within 10^±150
 

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from plsos.errors import InputError
 from plsos.finance.amounts import Amount, amount, is_gap
 from plsos.finance.dates import ranks
-from plsos.finance.markowitz import Market, choose, refuse_repeat
-from plsos.finance.orlib import MAX_ASSETS
+from plsos.finance.markowitz import MAX_ASSETS, Market, choose, refuse_repeat
 from plsos.finance.sheet import Row, read_rows
 from plsos.finance.table import Table, find_table
 from plsos.problem.rational import exact

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from plsos.errors import InputError
 from plsos.runtime.files import MAX_FILE_BYTES, read_text
-from plsos.runtime.messages import quote
+from plsos.runtime.messages import located, quote
 
 MAX_CELLS = 2_000_000  # ten years of daily prices for 700 assets are 1.8 million
 _SAMPLE_ROWS = 200  # enough to outnumber any title when the separator is chosen
@@ -59,14 +59,12 @@ def read_rows(
     """The rows of a text file, or of a workbook's one sheet of numbers. `text` saves a read."""
     if text is None and not is_workbook(path):
         text = read_text(path)
-    try:
+    with located(path):
         if text is None:
             return _workbook_rows(path, sheet)
         if sheet is not None:
             raise InputError("--sheet is for xlsx files, and this is text")
         return text_rows(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _split(text: str, separator: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:

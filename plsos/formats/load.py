@@ -12,7 +12,7 @@ from plsos.formats.poema import problem_from_poema
 from plsos.problem.parser import parse_polynomial
 from plsos.problem.problem import Problem
 from plsos.runtime.files import MAX_TOML_BYTES, check_keys, parse_toml, read_text
-from plsos.runtime.messages import quote
+from plsos.runtime.messages import located, quote
 
 FORMAT = 1
 _KEYS = ("minimize", "maximize", "variables", "subject_to", "format")
@@ -76,15 +76,13 @@ def problem_from_dict(table: Mapping[str, Any], where: str = "problem") -> Probl
     keys = check_keys(table, _KEYS, where)
     if ("minimize" in keys) == ("maximize" in keys):
         raise InputError(f'{where}: give exactly one of minimize = "…" and maximize = "…"')
-    try:
+    with located(where):
         return Problem(
             keys["maximize" if "maximize" in keys else "minimize"],
             keys.get("subject_to", ()),
             variables=keys.get("variables"),
             maximize="maximize" in keys,
         )
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _read_file(path: str) -> Problem:

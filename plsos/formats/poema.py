@@ -17,7 +17,7 @@ from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import TOO_MANY_DIGITS, exact
 from plsos.runtime.files import check_keys, parse_json
-from plsos.runtime.messages import quote
+from plsos.runtime.messages import located, quote
 
 _KEYS = ("type", "variables", "nvar", "objective", "constraints")
 _DESCRIPTIONS = ("name", "author", "doc", "version", "uuid", "url", "license", "comment")
@@ -48,10 +48,8 @@ def problem_from_poema(text: str, where: str) -> Problem:
             "can be read"
         )
     keys = check_keys(data, _KEYS + _DESCRIPTIONS, where)
-    try:
+    with located(where):
         return _problem(keys)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
 
 
 def _parse(text: str, where: str) -> dict[str, Any]:
@@ -109,10 +107,8 @@ def _problem(keys: dict[str, Any]) -> Problem:
     constraints: list[Constraint] = []
     for number, entry in enumerate(entries, 1):
         allowed, polynomial = _entry(entry, f"constraint {number}", names, expansion)
-        try:
+        with located(f"constraint {number}"):
             constraints += _constraints(polynomial, allowed)
-        except InputError as error:
-            raise InputError(f"constraint {number}: {error}") from None
     return Problem(objective, constraints, variables=names, maximize=_word(sense) == "sup")
 
 

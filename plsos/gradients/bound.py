@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import autograd.numpy as anp
@@ -26,12 +26,11 @@ from plsos.relaxation.block_structure import Layout
 from plsos.relaxation.multipliers import inequalities, pair_bounds
 from plsos.relaxation.size import checked_order, largest_block
 from plsos.relaxation.symmetry import SignClasses
-from plsos.results.result import Result
+from plsos.results.result import Result, uninterrupted
 from plsos.runtime.deadline import Clock
 from plsos.runtime.settings import DEFAULT_SHOTS, whole
 from plsos.runtime.types import Floats
 from plsos.solver.annealing import Annealing
-from plsos.solver.bracket import Bracket
 from plsos.solver.options import SolveOptions
 from plsos.solver.run import Run, execute
 
@@ -44,23 +43,11 @@ class _Solve(Annealing):
 
     def __init__(self, problem: Problem, layout: Layout, run: Run) -> None:
         super().__init__(problem, layout.order, run)
-        self.layout, self.bracket.needs_moments = layout, True
+        self.layout = layout
+        self.bracket.needs_moments = True
 
     def bound(self) -> StopReason:
         return self._bound(self.layout)
-
-    def result(self, stop: StopReason) -> Result:
-        if stop is StopReason.INTERRUPTED:
-            raise KeyboardInterrupt  # `solve` absorbs Ctrl-C, which must stop a training loop
-        return super().result(stop)
-
-
-@dataclass(frozen=True, eq=False)
-class _Solved:
-    point: dict[str, fmpq]
-    result: Result
-    bracket: Bracket
-    layout: Layout
 
 
 class ParametricBound:
@@ -108,19 +95,16 @@ class ParametricBound:
         generic = self._at(_nearby(dict.fromkeys(self.parameters, fmpq(0))))
         self.order = checked_order(generic, None if order is None else whole("order", order, 0))
         self._solves = 0
-        self._latest: _Solved | None = None
-
-    @property
-    def result(self) -> Result | None:
+        self._point: dict[str, fmpq] | None = None
+        self.result: Result | None = None
         """The latest solve, with its proof and its minimizers."""
-        return None if self._latest is None else self._latest.result
 
     def __call__(self, values: Any) -> Any:
         """The bound at one value for each parameter. Raises `NotProved` if there is none."""
         return _bound(anp.array(values) if isinstance(values, list | tuple) else values, self)
 
     def _value(self, values: Any) -> float:
-        result = self._solved(values).result
+        result = self._solved(values)[1]
         value = result.upper_bound if self._family.maximize else result.lower_bound
         if result.certificate is None or result.certificate.bound is None or value is None:
             where = ", ".join(map("{} = {:.6g}".format, self.parameters, np.ravel(values)))
@@ -128,12 +112,12 @@ class ParametricBound:
         return value
 
     def _gradient(self, values: Any) -> Floats:
-        solved = self._solved(values)
-        point, bracket, family = solved.point, solved.bracket, self._family
+        point, _ = self._solved(values)
+        bracket, family = self._solver.bracket, self._family
         if bracket.certificate is None or bracket.dual is None:
             raise NotProved("the solve ended before it had moments, so there is no gradient")
         relaxation, moments = bracket.dual
-        if len(solved.layout.ideal(self._at(_nearby(point))).span.rows) != len(
+        if len(self._solver.layout.ideal(self._at(_nearby(point))).span.rows) != len(
             relaxation.ideal.span.rows
         ):
             raise InputError(
@@ -154,18 +138,19 @@ class ParametricBound:
             slopes.append(sign * slope)
         return np.reshape(slopes, np.shape(values))
 
-    def _solved(self, values: Any) -> _Solved:
+    def _solved(self, values: Any) -> tuple[dict[str, fmpq], Result]:
         numbers = np.ravel(np.asarray(values))
         real = numbers.dtype.kind in "iuf" and np.isfinite(numbers).all()
         if not real or len(numbers) != len(self.parameters):
             names = ", ".join(self.parameters)
             raise InputError(f"give one finite number for each of {names}, not {values!r}")
         point = dict(zip(self.parameters, map(exact, numbers.tolist()), strict=True))
-        if self._latest is None or self._latest.point != point:
-            self._latest = self._solve(point)
-        return self._latest
+        if self.result is None or self._point != point:
+            self._point = None  # until `_solver` and `result` agree again
+            self.result, self._point = self._solve(point), point
+        return point, self.result
 
-    def _solve(self, point: dict[str, fmpq]) -> _Solved:
+    def _solve(self, point: dict[str, fmpq]) -> Result:
         options, problem = self._options, self._at(point)
         clock = Clock(options.time_limit)
         layout = _layout(problem, self._at(_nearby(point)), self.order)
@@ -180,15 +165,14 @@ class ParametricBound:
             }
 
         def begin(run: Run) -> _Solve:
-            solvers.append(_Solve(problem, layout, run))
-            return solvers[0]
+            self._solver = _Solve(problem, layout, run)
+            return self._solver
 
         if self._solves and options.journal is not None:
             options = replace(options, journal=f"{os.fspath(options.journal)}.{self._solves + 1}")
-        solvers: list[_Solve] = []
-        result = execute(begin, options, clock, size, identity)
+        result = uninterrupted(execute(begin, options, clock, size, identity))
         self._solves += 1
-        return _Solved(point, result, solvers[0].bracket, layout)
+        return result
 
     def _at(self, point: Mapping[str, fmpq]) -> Problem:
         family = self._family

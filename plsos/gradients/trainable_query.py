@@ -7,7 +7,7 @@ the frequencies 1 and 2 in an angle of one query, and four shifted circuits give
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -15,8 +15,8 @@ import numpy as np
 import pennylane as qml
 from autograd.tracer import getval
 from pennylane.operation import Operation, Operator
-from scipy.linalg import hadamard
 
+from plsos.quantum.elementary import gray_code_gates, gray_mixing
 from plsos.quantum.encodings import Labels
 from plsos.quantum.encodings.hankel import Wiring
 from plsos.quantum.encodings.operators import ReversibleCircuit, preparation_angles
@@ -60,8 +60,7 @@ def query_turns(coefficients: Any, wiring: Wiring, alpha: float) -> list[Any]:
     angles = preparation_angles([coefficients], wiring.terms, alpha)
     turns = []
     for count in (2**layer for layer in range(wiring.terms.index_qubits + 1)):
-        mixing = hadamard(count)[_gray(count)] / count
-        layer = qml.math.dot(mixing, angles[count - 1 : 2 * count - 1])
+        layer = qml.math.dot(gray_mixing(count), angles[count - 1 : 2 * count - 1])
         turns += [layer[k] for k in range(count)]
     return turns
 
@@ -99,25 +98,17 @@ def _elementary(turns: Sequence[Any], wiring: Wiring, wires: Labels) -> list[Ope
 
 
 def _prepare(turns: Sequence[Any], wires: Labels) -> list[Operator]:
-    """Multiplexed rotations, with their controls in Gray-code order (Möttönen et al., 2004)."""
-    angles: Iterator[Any] = iter(turns)
-    gates = [qml.RY(next(angles), wires[0])]
-    for layer, target in enumerate(wires[1:], 1):
-        codes = _gray(2**layer)
-        for code, following in zip(codes, [*codes[1:], 0], strict=True):
-            control = wires[layer - (code ^ following).bit_length()]
-            gates += [qml.RY(next(angles), target), qml.CNOT([control, target])]
-    return gates
+    layers = (
+        gray_code_gates(turns[2**k - 1 : 2 ** (k + 1) - 1], wires[: k + 1])
+        for k in range(len(wires))
+    )
+    return [getattr(qml, g.name)(*g.angles, wires=g.wires) for layer in layers for g in layer]
 
 
 def _number(turn: Any) -> float:
     """Autograd's own unwrapping first: it is far quicker, and a gradient makes 10⁵ calls."""
     turn = getval(turn)
     return float(turn if isinstance(turn, float | np.ndarray) else qml.math.toarray(turn))
-
-
-def _gray(count: int) -> list[int]:
-    return [k ^ k >> 1 for k in range(count)]
 
 
 def _registers(wiring: Wiring, wires: Labels) -> tuple[Labels, Labels, Labels, Labels]:

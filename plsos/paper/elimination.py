@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 from flint import fmpq
 
 from plsos.paper.form import Task
-from plsos.problem.polynomial import Constraint, Polynomial
+from plsos.problem.polynomial import Constraint, Polynomial, eliminated
 from plsos.problem.problem import Problem
 
 
@@ -24,10 +23,10 @@ def eliminate(problem: Problem) -> Problem:
         kept = [
             Constraint(g, c.equality)
             for c in problem.constraints
-            if (g := _substitute(c.polynomial, name, value))
+            if (g := eliminated(c.polynomial, name, value))
         ]
         problem = Problem(
-            _substitute(problem.objective, name, value),
+            eliminated(problem.objective, name, value),
             kept,
             variables=[x for x in problem.variables if x != name],
         )
@@ -38,10 +37,3 @@ def reduced(task: Task) -> Task:
     problem = eliminate(task.problem)
     kept = [task.problem.variables.index(name) for name in problem.variables]
     return replace(task, problem=problem, points=[point[kept] for point in task.points])
-
-
-def _substitute(polynomial: Polynomial, name: str, value: Polynomial) -> Polynomial:
-    return Polynomial.sum(
-        math.prod([value] * m.count(name), start=Polynomial({tuple(x for x in m if x != name): c}))
-        for m, c in polynomial.terms.items()
-    )

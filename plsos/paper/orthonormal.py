@@ -14,7 +14,7 @@ from plsos.paper.form import Accuracy, Form, Program, Task
 from plsos.paper.quadratic import ROUNDING
 from plsos.paper.region import ball_region
 from plsos.paper.rescaling import Scaled
-from plsos.relaxation.pencil import Pencil, flatten
+from plsos.relaxation.pencil import Pencil, clip_spectrum, flatten
 from plsos.results.result import Assumption
 from plsos.runtime.memory import available_memory
 from plsos.runtime.messages import option
@@ -98,8 +98,7 @@ def _slater_condition(pencil: Pencil, target: Floats, basis: Floats, rhs: Floats
     flat, t, best = flatten([np.eye(size) for size in pencil.sizes]), 1.0, math.inf
     for goal in CONDITIONS:
         for _ in range(PROJECTIONS):
-            pairs = map(np.linalg.eigh, pencil.stacks(flat))
-            flat = flatten([(u * w.clip(1, goal)[:, None]) @ u.mT for w, u in pairs])
+            flat = clip_spectrum(pencil, flat, 1, goal)
             excess = basis.T @ flat
             t = max(float((t + rhs @ excess) / (1 + rhs @ rhs)), 1e-3)
             flat -= basis @ (excess - t * rhs)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Set
-from contextlib import contextmanager
 from typing import Any
 
 from flint import fmpq
@@ -17,7 +16,7 @@ from plsos.problem.parser import Parser
 from plsos.problem.polynomial import CHAINED, Constraint, Polynomial
 from plsos.problem.rational import NUMBER_TYPES, exact
 from plsos.problem.tokens import TOO_LONG
-from plsos.runtime.messages import quote
+from plsos.runtime.messages import located, quote
 
 _LARGEST = fmpq(10) ** MAX_EXPONENT
 _SMALLEST = 1 / _LARGEST
@@ -35,11 +34,11 @@ class Reader:
         self._typed: dict[str, str] = {}  # each name met in text, and where it first was
         self._listed: dict[str, None] | None = None
         if variables is not None:
-            with _located("variables"):
+            with located("variables"):
                 self._listed = self._list(variables)
 
     def objective(self, value: Any) -> Polynomial:
-        with _located("objective"):
+        with located("objective"):
             if isinstance(value, str):
                 parser = Parser(value, self._listed, self._expansion)
                 polynomial = parser.polynomial()
@@ -61,7 +60,7 @@ class Reader:
         found: list[Constraint] = []
         for number, value in enumerate(_flatten(() if values is None else values, 0), 1):
             where = f"constraint {number}"
-            with _located(where):
+            with located(where):
                 for constraint in self._constraint(value, where):
                     self._check(constraint.polynomial)
                     found.append(constraint)
@@ -168,11 +167,3 @@ def _flatten(value: Any, depth: int) -> Iterator[Any]:
     else:
         for item in value:
             yield from _flatten(item, depth + 1)
-
-
-@contextmanager
-def _located(where: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None

@@ -47,11 +47,6 @@ def parse_polynomial(text: str) -> Polynomial:
     return Parser(text).polynomial()
 
 
-def parse_constraints(text: str) -> list[Constraint]:
-    """One constraint for each comparison in the text: -1 <= x <= 1 gives two."""
-    return Parser(text).constraints()
-
-
 class Parser:
     """Reads one formula. With `known`, any other name is an error."""
 

@@ -233,3 +233,15 @@ def _number(value: Any, role: str) -> fmpq:
     if value.degree:
         raise InputError(f"{role} does not give a polynomial")
     return value.evaluate({})
+
+
+def eliminated(polynomial: Polynomial, name: str, value: Polynomial) -> Polynomial:
+    """The polynomial with `value` in place of the variable `name`, by Horner's rule."""
+    parts: dict[int, dict] = {}
+    for monomial, coefficient in polynomial.terms.items():
+        rest = tuple(other for other in monomial if other != name)
+        parts.setdefault(len(monomial) - len(rest), {})[rest] = coefficient
+    result = Polynomial()
+    for power in range(max(parts, default=0), -1, -1):
+        result = result * value + Polynomial(parts.get(power))
+    return result

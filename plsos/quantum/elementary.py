@@ -6,9 +6,9 @@ count depends on the block's shape and the degree, and never on the weights.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -73,7 +73,8 @@ def _lower(op: Operator) -> list[Gate]:
     if isinstance(op, qml.ops.Adjoint):
         return [g._replace(angles=tuple(-a for a in g.angles)) for g in reversed(_lower(op.base))]
     if op.name == "SelectPauliRot" and op.hyperparameters["rot_axis"] == "Y":
-        return list(_multiplexed(np.asarray(op.data[0], dtype=float), wires))
+        angles = np.asarray(op.data[0], dtype=float)
+        return list(gray_code_gates((gray_mixing(len(angles)) @ angles).tolist(), wires))
     if op.name in ("Toffoli", "MultiControlledX"):
         template = _controlled_x(tuple(map(bool, op.control_values)))
         return [g._replace(wires=tuple(wires[k] for k in g.wires)) for g in template]  # type: ignore[call-overload]
@@ -93,12 +94,15 @@ def _controlled_x(values: tuple[bool, ...]) -> list[Gate]:
     return _lower_all(qml.MultiControlledX(wires, control_values=values).decomposition())
 
 
-def _multiplexed(angles: Floats, wires: tuple[Hashable, ...]) -> Iterator[Gate]:
+def gray_mixing(count: int) -> Floats:
+    """The matrix that takes a multiplexed rotation's angles to those of its `gray_code_gates`."""
+    return hadamard(count)[[k ^ k >> 1 for k in range(count)]] / count
+
+
+def gray_code_gates(turns: Sequence[Any], wires: Labels) -> Iterator[Gate]:
     """An RY and a CNOT for each angle, with controls in Gray-code order (Möttönen et al., 2004)."""
     *controls, target = wires
-    count = len(angles)
-    turns = hadamard(count) @ angles / count
-    codes = [k ^ k >> 1 for k in range(count)]
-    for code, following in zip(codes, [*codes[1:], 0], strict=True):
-        yield Gate("RY", (target,), (float(turns[code]),))
-        yield Gate("CNOT", (controls[-(code ^ following).bit_length()], target))
+    for step, turn in enumerate(turns, 1):
+        yield Gate("RY", (target,), (turn,))
+        if controls:  # the code changes in the lowest set bit of `step`, and last in its top bit
+            yield Gate("CNOT", (controls[-min((step & -step).bit_length(), len(controls))], target))

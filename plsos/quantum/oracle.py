@@ -12,10 +12,9 @@ from plsos.quantum.amplification import AmplifiedCircuit, Ladder, climb
 from plsos.quantum.elementary import gate_count
 from plsos.quantum.encodings import Encoding, system_qubits
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
-from plsos.quantum.limits import Limits
 from plsos.quantum.measurement import split_shots
 from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, PEAK, tolerance_for, tolerances_up_to
-from plsos.quantum.runner import Job, Readout, Runner
+from plsos.quantum.runner import Job, Limits, Readout, Runner
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.messages import option
 from plsos.runtime.types import Floats, Ints

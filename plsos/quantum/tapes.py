@@ -13,8 +13,7 @@ from pennylane.operation import Operator
 from plsos.quantum.elementary import operators, preparation, setting
 from plsos.quantum.encodings import Labels
 from plsos.quantum.gibbs import GibbsCircuit
-from plsos.quantum.limits import Limits
-from plsos.quantum.runner import Job
+from plsos.quantum.runner import Job, Limits
 from plsos.runtime.types import Floats
 
 

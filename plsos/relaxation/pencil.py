@@ -127,3 +127,9 @@ def gershgorin(stack: Floats) -> tuple[Floats, Floats]:
     centres = np.diagonal(stack, axis1=-2, axis2=-1)
     radii = np.abs(stack).sum(axis=-1) - np.abs(centres)
     return np.min(centres - radii, axis=-1), np.max(centres + radii, axis=-1)
+
+
+def clip_spectrum(pencil: Pencil, flat: Floats, low: float, high: float | None = None) -> Floats:
+    """The nearest matrix with its eigenvalues in this range."""
+    parts = map(np.linalg.eigh, pencil.stacks(flat))
+    return flatten([(u * w.clip(low, high)[:, None]) @ u.mT for w, u in parts])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from plsos.relaxation.pencil import Pencil, flatten
+from plsos.relaxation.pencil import Pencil, clip_spectrum
 from plsos.runtime.types import Floats
 
 RIDGE = 1e-12
@@ -63,8 +63,7 @@ def reflections(
     point = start
     for floor in floors:
         for _ in range(STEPS):
-            parts = map(np.linalg.eigh, pencil.stacks(point))
-            cone = flatten([(u * np.maximum(w, floor)[:, None]) @ u.mT for w, u in parts])
+            cone = clip_spectrum(pencil, point, floor)
             point = point + project(2 * cone - point) - cone
         point = cone
         yield project(cone)

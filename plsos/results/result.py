@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from plsos.certificate.readable import Proof, readable
 from plsos.certificate.verify import Certificate, NotProved, verify
+from plsos.mmw.stopping import StopReason
 from plsos.problem.problem import Problem
 from plsos.results.display import as_html, as_text
 
@@ -140,6 +141,7 @@ class Result:
     history: tuple[Progress, ...] = field(repr=False, compare=False)
     guarantee: Guarantee | None = None
     """Only the paper's method has one."""
+    _stop: StopReason = field(default=StopReason.FINISHED, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: strict JSON data, with None for a number that is not finite."""
@@ -202,3 +204,10 @@ def _strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def uninterrupted(result: Result) -> Result:
+    """Raise again a Ctrl-C that a solve answered with its best so far, to stop a loop of solves."""
+    if result._stop is StopReason.INTERRUPTED:
+        raise KeyboardInterrupt
+    return result

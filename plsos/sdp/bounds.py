@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from plsos.problem.rational import safely_below
-from plsos.relaxation.pencil import flatten
+from plsos.relaxation.pencil import clip_spectrum
 from plsos.relaxation.slater import lowest_eigenvalue
 from plsos.results.result import Guarantee
 from plsos.runtime.settings import Settings
@@ -40,8 +40,7 @@ class Record:
         standard, main = self.standard, self.standard.main
         if not np.isfinite(flat).all():
             return
-        parts = map(np.linalg.eigh, main.stacks(flat))
-        flat = flatten([(u * np.maximum(w, 0)[:, None]) @ u.mT for w, u in parts])
+        flat = clip_spectrum(main, flat, 0)
         traces = main.traces(flat)
         excess = traces[1:] - standard.rhs
         excess = np.where(standard.sdp.inequality, np.maximum(excess, 0), np.abs(excess))

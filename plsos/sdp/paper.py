@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from plsos.errors import InputError
 from plsos.mmw.stopping import StopReason
-from plsos.mmw.updates.bisection import FAILURE, search
+from plsos.mmw.updates.bisection import FAILURE, Search, search
 from plsos.mmw.updates.feasibility import TraceOneSdp
 from plsos.paper.guarantee import shot_assumption
 from plsos.relaxation.pencil import Pencil
@@ -45,10 +45,19 @@ def bisect(record: Record, run: Run) -> StopReason:
     main, rhs = standard.main, standard.rhs / trace
     matrix = sparse.vstack([main.matrix, sparse.csr_array((1, main.count))], format="csr")
     sdp = TraceOneSdp(Pencil((*main.sizes, 1), matrix), rhs, ~standard.sdp.inequality)
-    found = search(
-        sdp, -1.0, 1.0, epsilon, run.oracle, run.options.shots, time_limit=run.clock.left
-    )
+    found = None
+    try:
+        for found in search(sdp, -1.0, 1.0, epsilon, run.oracle, run.options.shots):
+            if not found.finished and run.clock.expired():
+                return StopReason.TIME_LIMIT
+    finally:
+        if found is not None:
+            _offer(record, found, trace, epsilon)
+    return StopReason.FINISHED
 
+
+def _offer(record: Record, found: Search, trace: float, epsilon: float) -> None:
+    standard = record.standard
     unit = float(trace * standard.norms[0])
     record.estimate = unit * found.low
     if found.state is not None:
@@ -60,7 +69,7 @@ def bisect(record: Record, run: Run) -> StopReason:
     assumptions = [Assumption(f"Every feasible X has a trace of at most {trace:.6g}", True)]
     if found.enough_shots is not None:
         assumptions.append(shot_assumption(FAILURE))
-    norm = None if record.infeasible else _dual_norm(standard, rhs, found.low)
+    norm = None if record.infeasible else _dual_norm(standard, standard.rhs / trace, found.low)
     if norm is None:
         reason = "no strictly feasible X was found, so nothing bounds the dual solution's norm"
         record.guarantee = Guarantee(None, None, theorem, tuple(assumptions), reason)
@@ -70,9 +79,6 @@ def bisect(record: Record, run: Run) -> StopReason:
         )
         high = found.high + epsilon * (1 + norm)
         record.guarantee = Guarantee(unit * found.low, unit * high, theorem, tuple(assumptions))
-    if found.failure is not None:
-        raise found.failure
-    return found.ending
 
 
 def _dual_norm(standard: Standard, rhs: Floats, low: float) -> float | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 
-from plsos.problem.polynomial import Constraint, Polynomial
+from plsos.problem.polynomial import Constraint, Polynomial, eliminated
 from plsos.problem.problem import Problem
 
 # Products of terms spent on substitution, about 0.3 s: enough for a budget on 225 assets.
@@ -41,22 +41,10 @@ def eliminate(problem: Problem) -> Reduced:
         if work > SUBSTITUTION_WORK:
             break
         definitions[name] = value
-        objective = _replace(objective, name, value)
+        objective = eliminated(objective, name, value)
         constraints = [
-            Constraint(_replace(c.polynomial, name, value), c.equality) for c in constraints
+            Constraint(eliminated(c.polynomial, name, value), c.equality) for c in constraints
         ]
     kept = [name for name in problem.variables if name not in definitions]
     constraints = [c for c in constraints if c.polynomial.terms]
     return Reduced(objective, constraints, kept, definitions)
-
-
-def _replace(polynomial: Polynomial, name: str, value: Polynomial) -> Polynomial:
-    """Horner's rule in the variable `name`."""
-    parts: dict[int, dict] = {}
-    for monomial, coefficient in polynomial.terms.items():
-        rest = tuple(other for other in monomial if other != name)
-        parts.setdefault(len(monomial) - len(rest), {})[rest] = coefficient
-    result = Polynomial()
-    for power in range(max(parts, default=0), -1, -1):
-        result = result * value + Polynomial(parts.get(power))
-    return result

@@ -52,8 +52,8 @@ class SolveOptions(Settings):
             if value is not None and not METHODS[self.method].accepts(name, value):
                 owner = next(key for key in METHODS if METHODS[key].accepts(name, value))
                 raise InputError(
-                    f"{option(name, value)} belongs to {option('method', owner)}, not to "
-                    f"{self.method}; change the method, or leave it out"
+                    f"{option(name, value)} belongs to another method than {self.method}; "
+                    f"use {option('method', owner)}, or leave it out"
                 )
         check_range("epsilon", self.epsilon, FINEST_EPSILON, 1)
         check_range("the known lower bound", self.known_lower, -1e100, 1e100)

@@ -46,7 +46,7 @@ class PaperMethod(PolynomialSolver):
         self._form = choose_form(self.bracket.minimisation, order, wanted)
         _admit(len(problem.variables), order, run.oracle)
         self._failure = float(run.options.failure_probability or FAILURE)
-        self._ended: tuple[Program, Search, float] | None = None
+        self._latest: tuple[Program, Search, float] | None = None
 
     @staticmethod
     def structure(problem: Problem, options: SolveOptions, order: int) -> Layout:
@@ -61,23 +61,33 @@ class PaperMethod(PolynomialSolver):
         sampled = circuits and options.shots is not None
         default = SHOT_EPSILON if sampled else CIRCUIT_EPSILON if circuits else EXACT_EPSILON
         epsilon = float(options.epsilon or default)
-        found = _search(bracket, program, epsilon, self.oracle, self._failure)
-        self._ended = program, found, epsilon
-        if program.prove and found.state is not None and (proof := program.prove(found.state)):
-            with suppress(NotProved):
-                bracket.accept(proof)
-        if found.failure is not None:
-            raise found.failure
-        return found.ending
+        equality = np.full(program.pencil.count - 1, not program.inequality)
+        sdp = TraceOneSdp(program.pencil, program.target[1:], equality)
+        ends, tests = (program.low, program.high), 0
+        for found in search(sdp, *ends, epsilon, self.oracle, options.shots, failure=self._failure):
+            self._latest = program, found, epsilon
+            due = self.run.clock.seconds >= bracket.history[-1].seconds + REPORT_EVERY
+            if due or found.tests > tests:
+                tests = found.tests
+                bracket.report(found.done)
+            if not found.finished and bracket.out_of_time():
+                return StopReason.TIME_LIMIT
+        return StopReason.FINISHED
 
     def result(self, stop: StopReason) -> Result:
-        result, bracket = super().result(stop), self.bracket
-        if self._ended is None:
+        bracket = self.bracket
+        if self._latest is None:
             reason = (
                 "the objective is unbounded" if self.escape else "the run ended before the search"
             )
-            return replace(result, guarantee=Guarantee(None, None, "none", (), reason))
-        program, found, epsilon = self._ended
+            return replace(
+                super().result(stop), guarantee=Guarantee(None, None, "none", (), reason)
+            )
+        program, found, epsilon = self._latest
+        if program.prove and found.state is not None and (proof := program.prove(found.state)):
+            with suppress(NotProved):
+                bracket.accept(proof)
+        result = super().result(stop)
         failure = self._failure if bracket.tally.shots else None
         promise = guarantee(program, found, epsilon, failure, bracket.search.value)
         estimate = program.value(found.low)
@@ -87,7 +97,7 @@ class PaperMethod(PolynomialSolver):
                 promise = replace(promise, low=0 - promise.high, high=0 - promise.low)
         return replace(
             result,
-            message=_message(self._form, program, found, epsilon, result.status),
+            message=_message(self._form, program, found, epsilon, result.status, stop),
             estimate=estimate,
             guarantee=promise,
             history=(*result.history[:-1], replace(result.history[-1], estimate=estimate)),
@@ -119,40 +129,17 @@ def _task(bracket: Bracket, order: int, known: float | None) -> Task:
     return Task(bracket.minimisation, order, points, known, bracket.rng)
 
 
-def _search(
-    bracket: Bracket, program: Program, epsilon: float, oracle: Oracle, failure: float
-) -> Search:
-    tests, clock = 0, bracket.run.clock
-
-    def watch(now: Search) -> None:
-        nonlocal tests
-        if now.tests > tests or clock.seconds >= bracket.history[-1].seconds + REPORT_EVERY:
-            tests = now.tests
-            bracket.report(now.done)
-
-    equality = np.full(program.pencil.count - 1, not program.inequality)
-    return search(
-        TraceOneSdp(program.pencil, program.target[1:], equality),
-        program.low,
-        program.high,
-        epsilon,
-        oracle,
-        bracket.options.shots,
-        failure=failure,
-        time_limit=clock.left,
-        watch=watch,
-    )
-
-
-def _message(form: Form, program: Program, found: Search, epsilon: float, status: Status) -> str:
+def _message(
+    form: Form, program: Program, found: Search, epsilon: float, status: Status, stop: StopReason
+) -> str:
     parts = [f"The paper's method ({form.name} form, ε = {epsilon:g}) gives an estimate"]
     if status is Status.NO_BOUND:
         parts[0] += " and proves nothing."
     else:
         parts[0] += "; the proved bound is a classical repair of its last Gram matrix."
     if not found.finished:
-        remedy = f"{remedy_for(found.ending)}, or raise {option('epsilon')}"
-        parts.append(f"{found.ending.value}, so the guarantee is wider; {remedy}.")
+        remedy = f"{remedy_for(stop)}, or raise {option('epsilon')}"
+        parts.append(f"{stop.value}, so the guarantee is wider; {remedy}.")
     elif (width := program.high - program.low) <= epsilon:
         parts.append(
             f"The starting interval is only {width:.2g} wide in scaled units, so the estimate is "

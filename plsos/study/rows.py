@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from plsos.backends.profile import CLASSICAL
 from plsos.errors import DeviceError, InputError
 from plsos.formats.load import problem_from_dict
-from plsos.results.result import Result
+from plsos.results.result import Result, uninterrupted
 from plsos.runtime.messages import printable, spelling
 from plsos.solver.pipeline import solve
 from plsos.study.grid import Run
@@ -65,7 +65,7 @@ def solve_run(run: Run, **more: Any) -> Result:
     taken in the same order on any worker.
     """
     with threadpool_limits(1), spelling(flags=run.flags):
-        return solve(
+        result = solve(
             problem_from_dict(run.problem),
             device=run.profile or CLASSICAL,
             method=run.method,
@@ -77,6 +77,7 @@ def solve_run(run: Run, **more: Any) -> Result:
             **run.options,
             **more,
         )
+    return uninterrupted(result)
 
 
 def execute(run: Run, **more: Any) -> Row:

@@ -7,11 +7,8 @@ job, and each run's own cap is exactly what the others have left.
 from __future__ import annotations
 
 import json
-import signal
 import tempfile
-import threading
-from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -54,7 +51,7 @@ class Budget:
             offer += f" ({name} states no [price], so the bill may differ)"
         if self._limit is None:
             raise InputError(
-                f"{offer}. A remote or priced device runs only under {option('max_cost')} USD"
+                f"{offer}. A remote or priced device runs only under {option('max_cost')}"
             )
         cap = option("max_cost", in_full(self._limit))
         if worst > self._limit:
@@ -72,8 +69,7 @@ class Budget:
             self._folder.mkdir(exist_ok=True)
             others = sum(self._spent.values()) - self._spent[run.key]
             left = Decimal(in_full(max(self._limit - others, Fraction(0))))
-            with _interruptible():
-                row = execute(run, max_cost=left, journal=self._journal(run))
+            row = execute(run, max_cost=left, journal=self._journal(run))
             self._spent[run.key] = spent = self._read(run)[0]
             if row.cost_usd is None and run.profile and run.profile.price:
                 row = replace(row, cost_usd=float(spent))
@@ -101,7 +97,7 @@ class Budget:
 
 def _quote(run: Run) -> Fraction:
     """The run's worst case, which a solve with no cap states as it refuses, before any job."""
-    with tempfile.TemporaryDirectory() as scratch, _interruptible():
+    with tempfile.TemporaryDirectory() as scratch:
         try:
             solve_run(run, journal=Path(scratch, "unused.journal"))
         except Uncapped as refusal:
@@ -109,24 +105,3 @@ def _quote(run: Run) -> Fraction:
         except InputError as refusal:
             raise InputError(f"{run.shots:,} shots on {run.device} cannot run: {refusal}") from None
     return Fraction(0)  # it needs no circuit
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Raise again a Ctrl-C that a solve answers with its best so far."""
-    before, pressed = signal.getsignal(signal.SIGINT), threading.Event()
-    if threading.current_thread() is not threading.main_thread() or not callable(before):
-        yield
-        return
-
-    def note(*_: object) -> None:
-        pressed.set()
-        raise KeyboardInterrupt
-
-    signal.signal(signal.SIGINT, note)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
-    if pressed.is_set():
-        raise KeyboardInterrupt

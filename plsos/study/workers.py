@@ -93,7 +93,7 @@ class _Pool:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    """Out of Ctrl-C's reach, as an interrupted solve returns a row that looks whole."""
+    """Out of Ctrl-C's reach, which would end it with a traceback."""
     return subprocess.Popen(
         [sys.executable, "-c", _START, *map(str, sys.path)],
         stdin=subprocess.PIPE,

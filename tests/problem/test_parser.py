@@ -8,7 +8,7 @@ from flint import fmpq
 from plsos.errors import InputError
 from plsos.formats.load import load_problem
 from plsos.problem.input_limits import MAX_CHARACTERS, MAX_DEGREE, MAX_NESTING, MAX_TERMS
-from plsos.problem.parser import parse_constraints, parse_polynomial
+from plsos.problem.parser import Parser, parse_polynomial
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
 
@@ -108,7 +108,7 @@ def test_errors_point_at_the_place(text, column, reason):
     ],
 )
 def test_constraints(text, expected):
-    found = [(to_sympy(c.polynomial), c.equality) for c in parse_constraints(text)]
+    found = [(to_sympy(c.polynomial), c.equality) for c in Parser(text).constraints()]
     assert found == [(referee(p), equality) for p, equality in expected]
 
 
@@ -119,7 +119,7 @@ def test_constraints(text, expected):
 )  # fmt: skip
 def test_doubtful_constraints_are_refused(text):
     with pytest.raises(InputError, match="column"):
-        parse_constraints(text)
+        Parser(text).constraints()
 
 
 PAST_A_LIMIT = {

@@ -208,5 +208,5 @@ def test_a_solve_proves_its_bound_and_accepts_more_shots(tmp_path, capsys):
 
 
 def test_the_classical_device_refuses_to_amplify():
-    with pytest.raises(InputError, match=r"--amplify.*--device classical"):
+    with pytest.raises(InputError, match=r"amplify=True.*device=.classical"):
         plsos.solve("x^2", device="classical", amplify=True)

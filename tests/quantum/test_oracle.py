@@ -115,5 +115,5 @@ def test_a_degree_past_the_limit_is_out_of_reach(top):
 def test_a_block_too_large_for_memory_is_refused_from_its_size():
     oracle = lightning()
     oracle.admit(32)
-    with pytest.raises(InputError, match=r"1000000×1000000.*42 qubits.*GB.*--device classical"):
+    with pytest.raises(InputError, match=r"1000000×1000000.*42 qubits.*GB.*device=.classical"):
         oracle.admit(10**6)

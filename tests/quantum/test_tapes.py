@@ -18,10 +18,9 @@ from plsos.quantum.amplification import AmplifiedCircuit
 from plsos.quantum.elementary import GATE_SET, gate_count
 from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.gibbs import GibbsCircuit
-from plsos.quantum.limits import Limits
 from plsos.quantum.oracle import DeviceOracle
 from plsos.quantum.orthogonal import orthogonal_cost, orthogonal_gates
-from plsos.quantum.runner import Job
+from plsos.quantum.runner import Job, Limits
 from plsos.quantum.tapes import compile_setting, counts_row, probabilities_row
 from tests.quantum.encodings.test_hankel import hamiltonian_for, oracle_for
 from tests.quantum.hamiltonians import gibbs, hamiltonian_of, random_block
@@ -46,7 +45,7 @@ class Recording(qml.devices.DefaultQubit):
 def limited(amplify=False, **limits):
     device, limits = Recording(), Limits(**limits)
     runner = PlainRunner(Target("mine", lambda _: device, limits=limits))
-    return DeviceOracle(runner, amplify=amplify, limits=limits), device.batches
+    return DeviceOracle(runner, Dense(), amplify=amplify, limits=limits), device.batches
 
 
 def lightning_with(**limits):
@@ -160,7 +159,7 @@ def test_amplification_keeps_to_the_limits(gates, passes):
     ("problem", "options", "gates", "message"),
     [
         (QUARTIC, {}, 100, r"3×3 block.*at least 1\d\d gates.*allows 100;"),
-        (QUARTIC, {"encoding": "lcu"}, 2000, r"at least [\d,]{5,} gates.*--encoding dense"),
+        (QUARTIC, {"encoding": "lcu"}, 2000, r"at least [\d,]{5,} gates.*encoding=.dense"),
         (QUARTIC, {"analytic": True}, 250, r"at least \d+ gates.*allows 250;"),
         ("x^16 + y^16 + z^16 + x*y*z + x + y", {}, 2000, "165×165 block.*at least 130,560 gates"),
     ],

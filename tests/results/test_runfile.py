@@ -211,14 +211,14 @@ def test_a_small_file_cannot_ask_for_endless_work(check):
         bomb(rows=50_000),
         bomb(slack=[[0, 0, f"1/{10**200 + i}"] for i in range(5_000)]),
     ]:
-        with pytest.raises(NotProved, match="--any-size"):
+        with pytest.raises(NotProved, match="any_size=True"):
             check(data)
 
 
 def test_any_size_lifts_the_limit_on_work(check, monkeypatch):
     monkeypatch.setattr("plsos.results.runfile.FREE_STEPS", 0)
     monkeypatch.setattr("plsos.results.runfile.STEPS_PER_CHARACTER", 0)
-    with pytest.raises(NotProved, match="--any-size"):
+    with pytest.raises(NotProved, match="any_size=True"):
         check(TEXT)
     assert check(TEXT, any_size=True).bound == float(STATED)
 
@@ -275,5 +275,5 @@ def test_links_pipes_and_permissions_are_kept(maximum, tmp_path):
 def test_a_file_of_millions_of_values_is_refused_before_it_is_parsed(tmp_path):
     path = tmp_path / "run.json"
     path.write_text('{"format": 1, "history": [' + "0," * 5_000_000 + "0]}")
-    with pytest.raises(plsos.InputError, match=r"limit of 2,500,000 values.*--any-size"):
+    with pytest.raises(plsos.InputError, match=r"limit of 2,500,000 values.*any_size=True"):
         plsos.verify(path)

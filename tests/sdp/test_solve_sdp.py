@@ -165,7 +165,7 @@ def test_the_proof_refuses_what_floats_would_pass():
         ({"b": [np.nan]}, "not a number"),
         ({"inequality": [0]}, "True, False"),
         ({"trace_bound": 0}, "trace_bound must"),
-        ({"method": "ipm"}, "method must"),
+        ({"method": "ipm"}, "unknown method"),
         ({"epsilon": 0.1}, "belongs to"),
         ({"method": "paper", "epsilon": 0}, "epsilon must"),
         ({"method": "paper", "A": [Z]}, "pass trace_bound"),

@@ -12,7 +12,6 @@ from plsos.cli.app import run
 from plsos.finance.markowitz import Market
 from plsos.finance.orlib import read_market
 from plsos.mmw.classical import ClassicalOracle
-from plsos.mmw.stopping import StopReason
 from plsos.mmw.updates.bisection import Search, search
 from plsos.mmw.updates.feasibility import TraceOneSdp
 from plsos.paper import sos, theorems
@@ -136,25 +135,25 @@ def test_without_a_search_the_guarantee_says_why(problem, options, reason):
 
 def test_a_refuted_assumption_withdraws_the_guarantee():
     program = pose("sos", DISC)
-    never = Search(program.high, program.high, ending=StopReason.FINISHED)
+    never = Search(program.high, program.high, finished=True)
     assert "infeasible" in guarantee(program, never, 0.1, None, None).reason
-    early = Search(program.low, program.low, np.zeros(1), ending=StopReason.FINISHED)
+    early = Search(program.low, program.low, np.zeros(1), finished=True)
     assert "feasible point" in guarantee(program, early, 1e-6, None, -1.9).reason
 
 
 @pytest.mark.parametrize(
     ("problem", "options", "advice"),
     [
-        (QUARTIC, {}, "give --known-lower"),
+        (QUARTIC, {}, "give known_lower"),
         (QUARTIC, {"known_lower": -0.01}, "must be a lower bound"),
         (Problem("-x^2", maximize=True), {"known_lower": -1}, "upper bound under maximize"),
         (Problem("x", ["x >= 1", "x <= 0"]), {}, "interior"),
         (Problem("x^40 - x", "x^2 <= 1e10"), {}, "range of floats"),
         (QUARTIC, {"epsilon": 0}, "epsilon must be"),
-        (QUARTIC, {"form": "cube"}, "form must be one of"),
-        (QUARTIC, {"method": "magic"}, "anneal or paper"),
-        (QUARTIC, {"method": "anneal", "epsilon": 0.1}, "add --method paper"),
-        (QUARTIC, {"method": "anneal", "form": "orthonormal"}, "add --method paper"),
+        (QUARTIC, {"form": "cube"}, "unknown form 'cube'"),
+        (QUARTIC, {"method": "magic"}, "unknown method 'magic'"),
+        (QUARTIC, {"method": "anneal", "epsilon": 0.1}, 'use method="paper"'),
+        (QUARTIC, {"method": "anneal", "form": "orthonormal"}, 'use method="paper"'),
     ],
 )
 def test_bad_input_is_refused_with_advice(problem, options, advice):
@@ -194,7 +193,7 @@ def test_correction_12_epsilon_is_in_scaled_units():
     assert (printed.radius, program.target[square]) == (0.5, pytest.approx(1 / 152 / total))
 
     sdp = TraceOneSdp(program.pencil, program.target[1:], np.zeros(square, dtype=bool))
-    found = search(sdp, program.low, program.high, epsilon, ClassicalOracle())
+    *_, found = search(sdp, program.low, program.high, epsilon, ClassicalOracle())
     error = (program.value(found.low) - relaxation_value(problem, 1)) / total
     assert 5 * epsilon < error <= 3 * 608 * epsilon
 

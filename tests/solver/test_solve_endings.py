@@ -42,7 +42,7 @@ def test_a_relaxation_that_is_not_tight_suggests_the_next_order():
     result = plsos.solve(THREE_WELLS, device="classical", seed=1)
     assert result.status == Status.BOUNDED
     assert [result.lower_bound, result.upper_bound] == pytest.approx([-3, -2], abs=1e-5)
-    assert "--order 2" in result.message
+    assert "order=2" in result.message
 
 
 @pytest.mark.parametrize("device", DEVICES)
@@ -77,8 +77,8 @@ def test_infeasibility_is_proved(constraints, device):
         (Problem("x*y", ["x >= 0"]), {}, "unbounded below"),
         (Problem("x^2", maximize=True), {}, "unbounded above"),
         (Problem("x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1"), {}, "no certificate at order 3.*a ball"),
-        (Problem("x*y", ["x >= 0", "y >= 0"]), {}, "no certificate at order 1; try --order 2"),
-        (Problem(QUARTIC), {"time_limit": 0}, "time limit.*raise --time-limit"),
+        (Problem("x*y", ["x >= 0", "y >= 0"]), {}, "no certificate at order 1; try order=2"),
+        (Problem(QUARTIC), {"time_limit": 0}, "time limit.*raise time_limit"),
         # The Choi–Lam form is non-negative, and no constant makes it a sum of squares.
         (
             Problem("w^4 + x^2*y^2 + y^2*z^2 + z^2*x^2 - 4*w*x*y*z"),
@@ -88,7 +88,7 @@ def test_infeasibility_is_proved(constraints, device):
         (
             Problem("(x^2 + y - 11)^2 + (x + y^2 - 7)^2 + x^3*y"),
             {"shots": 32},
-            "Too few shots: 32.*Raise --shots",
+            "Too few shots: 32.*Raise shots",
         ),
     ],
 )
@@ -134,20 +134,20 @@ def sum_of_powers(count, power):
         (
             sum_of_powers(30, 2),
             {"subject_to": "x1 >= 0", "order": 6, "device": "classical"},
-            "1,947,792 rows.*GB.*lower --order",
+            "1,947,792 rows.*GB.*lower order",
         ),
         ("x", {"subject_to": "x >= 0", "order": 10**9}, "1,000,000,001 rows"),
         (
             sum_of_powers(3, 4),
             {"device": qml.device("default.qubit", wires=6)},
-            "10×10 block.*10 qubits.*6 wires.*--device classical",
+            "10×10 block.*10 qubits.*6 wires.*device=.classical",
         ),
         (
             sum_of_powers(20, 4),
             {"device": qml.device("default.mixed")},
-            "231×231 block.*18 qubits.*GB.*--device classical",
+            "231×231 block.*18 qubits.*GB.*device=.classical",
         ),
-        (QUARTIC, {"order": 1}, "order 1 is too low for degree 4; use --order 2"),
+        (QUARTIC, {"order": 1}, "order 1 is too low for degree 4; use order=2"),
         (QUARTIC, {"order": 2.5}, "order must be a whole number"),
         (QUARTIC, {"shots": 0}, "shots must be a whole number"),
         (QUARTIC, {"shots": float("nan")}, "shots must be a whole number"),
@@ -168,7 +168,7 @@ def test_a_run_is_refused_before_any_work(problem, options, message, monkeypatch
 
 
 def test_too_few_shots_are_refused_with_a_number_that_is_enough():
-    with pytest.raises(InputError, match=r"15 shots are too few.*at least 16; raise --shots"):
+    with pytest.raises(InputError, match=r"15 shots are too few.*at least 16; raise shots"):
         plsos.solve(QUARTIC, shots=15, seed=1)
     assert plsos.solve(QUARTIC, shots=16, seed=1).usage.shots == 16
 

@@ -124,7 +124,7 @@ def test_the_same_call_resumes_and_another_is_refused(local, tmp_path, quick):
     assert len(plsos.sweep(QUARTIC, **GRID, out=tmp_path, progress=stop).rows) == 5
     before = contents(tmp_path)
     for problem, change in [("x^2", {}), (QUARTIC, {"seeds": 2}), (QUARTIC, {"device": "noisy"})]:
-        with pytest.raises(plsos.InputError, match="another folder with --out"):
+        with pytest.raises(plsos.InputError, match="another folder with out"):
             plsos.sweep(problem, **GRID | change, out=tmp_path)
     assert contents(tmp_path) == before
     quick.clear()
@@ -200,7 +200,7 @@ def test_the_command_measures_a_maximum_from_the_optimum_given(tmp_path, quick, 
         ("--shots=1e3,", "whole number"),
         ("--seeds=0", "seeds must be"),
         ("--encoding=dense,lcv", "did you mean 'lcu'"),
-        ("--method=anneal,x", "anneal or paper"),
+        ("--method=anneal,x", "unknown method 'x'"),
         ("--noise=2", "probability"),
         ("--noise=0.1 --device=lightning", "density-matrix"),
         ("--accuracy=0", "above 0"),

@@ -61,7 +61,7 @@ class Cap:
         offer += self._caveat and f" ({self._caveat})"
         if self._limit is None:
             raise Uncapped(
-                f"{offer}. A remote or priced device runs only under {option('max_cost')} USD; "
+                f"{offer}. A remote or priced device runs only under {option('max_cost')}; "
                 "give that, "
                 f"and lower {option('shots')} to spend less",
                 worst,
@@ -78,7 +78,7 @@ class Cap:
         """Enter a step's price in the ledger, before the device sees it."""
         ledger, usd = self._ledger, self.price.cost(shots, tasks)
         if self._limit is None:
-            raise InputError(f"device {self._device} runs only under {option('max_cost')} USD")
+            raise InputError(f"device {self._device} runs only under {option('max_cost')}")
         if ledger.spent + ledger.held + usd > self._limit:
             raise DeviceError(
                 f"{dollars(ledger.spent + ledger.held)} is spent or held on {self._device}, and "

@@ -9,8 +9,7 @@ import numpy as np
 from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import of_circuit
 from plsos.backends.accounting.ledger import Ledger, Step
-from plsos.quantum.limits import Limits
-from plsos.quantum.runner import Job, Readout, Runner
+from plsos.quantum.runner import Job, Limits, Readout, Runner
 from plsos.quantum.tapes import tasks
 
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from plsos.backends.local.target import Target
 from plsos.quantum.gibbs import state_qnode
-from plsos.quantum.limits import Limits
 from plsos.quantum.measurement import setting_probabilities
-from plsos.quantum.runner import Job, Readout
+from plsos.quantum.runner import Job, Limits, Readout
 from plsos.runtime.types import Floats
 
 

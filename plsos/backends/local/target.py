@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import pennylane as qml
 
 from plsos.errors import DeviceError, InputError
-from plsos.quantum.limits import Limits
+from plsos.quantum.runner import Limits
 from plsos.runtime.memory import available_memory
 
 BYTES_PER_AMPLITUDE = 16 * 8

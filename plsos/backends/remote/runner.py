@@ -28,8 +28,7 @@ from plsos.backends.remote.service import (
 )
 from plsos.errors import DeviceError
 from plsos.quantum.gibbs import GibbsCircuit
-from plsos.quantum.limits import Limits
-from plsos.quantum.runner import Job, Readout
+from plsos.quantum.runner import Job, Limits, Readout
 from plsos.quantum.tapes import compile_setting, counts_row, tasks
 from plsos.runtime.types import Floats
 

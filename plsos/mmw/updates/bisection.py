@@ -13,13 +13,11 @@ stated probability of failure, on a device without gate noise.
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from plsos.errors import DeviceError, InputError
+from plsos.errors import InputError
 from plsos.mmw.oracle import Forecast, Oracle
-from plsos.mmw.stopping import STOPS, StopReason, reason_for
 from plsos.mmw.updates.expectations import Gauge
 from plsos.mmw.updates.feasibility import TraceOneSdp, hamiltonian_updates, most_shots, round_count
 from plsos.runtime.messages import option
@@ -31,13 +29,10 @@ FAILURE = 0.01
 FINEST_EPSILON = 1e-6
 """Here T is over 1e13 already, and margins must stay far above a circuit's precision."""
 
-WATCH_EVERY = 0.1
-"""Seconds between calls to `watch` within a test."""
-
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The interval so far. It is valid whatever the `ending`, and at most ε wide if `finished`.
+    """The interval so far. It is valid at every moment, and at most ε wide if `finished`.
 
     `state` is X_ε, flat: the measured state of the test that found `high` feasible to within ε.
     With shots it is an estimate of that state, and need not be positive semidefinite. It is None
@@ -46,23 +41,17 @@ class Search:
 
     `weights` is the Hamiltonian of the test that found `low` infeasible, if there was one. `done`
     runs from 0 to 1. `enough_shots` is a budget that cannot run out, and None without shots.
-    `failure` is the device's error, if that ended the search; the caller must raise it.
     """
 
     low: float
     high: float
     state: Floats | None = None
     weights: Floats | None = None
-    ending: StopReason = StopReason.INTERRUPTED
+    finished: bool = False
     tests: int = 0
     rounds: int = 0
     done: float = 0.0
     enough_shots: int | None = None
-    failure: DeviceError | None = None
-
-    @property
-    def finished(self) -> bool:
-        return self.ending is StopReason.FINISHED
 
 
 def search(
@@ -74,21 +63,13 @@ def search(
     shots: int | None = None,
     *,
     failure: float = FAILURE,
-    time_limit: float = math.inf,
-    watch: Callable[[Search], object] | None = None,
     literal: bool = False,
-) -> Search:
-    """Halve [low, high] until it is at most `epsilon` wide.
+) -> Iterator[Search]:
+    """Halve [low, high] until it is at most `epsilon` wide, yielding before each Gibbs state.
 
     `shots` is the whole budget, or None for exact probabilities; one that cannot be enough raises
-    `InputError` before anything runs. `watch` is shown the search after each test and about ten
-    times a second. Ctrl-C, `time_limit` (in seconds) and the end of the budget each return the
-    interval so far. `literal` turns off the savings that `plsos.mmw.updates.feasibility` describes.
+    `InputError` before anything runs. `literal` turns off the savings that `feasibility` describes.
     """
-    if not FINEST_EPSILON <= epsilon <= 1:
-        raise InputError(f"epsilon must be from {FINEST_EPSILON:g} to 1, not {epsilon!r}")
-    if not 0 < failure < 1:
-        raise InputError(f"the probability of failure must be between 0 and 1, not {failure!r}")
     if not -math.inf < low <= high < math.inf:
         raise InputError(f"the search needs a finite interval, not [{low!r}, {high!r}]")
     oracle.admit(max(sdp.pencil.sizes))
@@ -112,33 +93,20 @@ def search(
         batch = gauge.least_shots()
         oracle.quote(Forecast(sdp.pencil, gauge.left, least, lambda budget: budget // batch))
 
-    shown = time.monotonic()
-    deadline = shown + time_limit
-    try:
-        # The last test is of `high` itself, so that X_ε exists even if every other test failed.
-        while now.tests < halvings or (now.tests == halvings and now.state is None):
-            level = (now.low + now.high) / 2 if now.tests < halvings else now.high
-            test = hamiltonian_updates(sdp, level, epsilon, gauge, literal)
-            try:
-                while True:
-                    rounds = next(test)
-                    if (clock := time.monotonic()) >= deadline:
-                        return replace(now, ending=StopReason.TIME_LIMIT)
-                    if watch and clock >= shown + WATCH_EVERY:
-                        shown = clock
-                        done = min((now.tests + rounds / last) / max(halvings, 1), 1.0)
-                        watch(replace(now, rounds=now.rounds + rounds, done=done))
-            except StopIteration as end:
-                verdict = end.value
-            if verdict.state is None:
-                now = replace(now, low=level, weights=verdict.weights)
-            else:
-                now = replace(now, high=level, state=verdict.state)
-            done = min((now.tests + 1) / max(halvings, 1), 1.0)
-            now = replace(now, tests=now.tests + 1, rounds=now.rounds + verdict.rounds, done=done)
-            if watch:
-                watch(now)
-    except STOPS as stop:
-        failed = stop if isinstance(stop, DeviceError) else None
-        return replace(now, ending=reason_for(stop), failure=failed)
-    return replace(now, ending=StopReason.FINISHED)
+    # The last test is of `high` itself, so that X_ε exists even if every other test failed.
+    while now.tests < halvings or (now.tests == halvings and now.state is None):
+        level = (now.low + now.high) / 2 if now.tests < halvings else now.high
+        test = hamiltonian_updates(sdp, level, epsilon, gauge, literal)
+        try:
+            while True:
+                rounds = next(test)
+                done = min((now.tests + rounds / last) / max(halvings, 1), 1.0)
+                yield replace(now, rounds=now.rounds + rounds, done=done)
+        except StopIteration as end:
+            verdict = end.value
+        if verdict.state is None:
+            now = replace(now, low=level, weights=verdict.weights)
+        else:
+            now = replace(now, high=level, state=verdict.state)
+        now = replace(now, tests=now.tests + 1, rounds=now.rounds + verdict.rounds)
+    yield replace(now, done=1.0, finished=True)

@@ -18,8 +18,8 @@ from plsos.quantum.encodings.monomials import Monomials
 from plsos.quantum.encodings.registry import open_encoding
 from plsos.quantum.gate_counts import Footprint, Gates, count_terms
 from plsos.quantum.gibbs import circuit_qubits
-from plsos.quantum.limits import Limits
 from plsos.quantum.phases import MAX_DEGREE, tolerance_for, tolerances_up_to
+from plsos.quantum.runner import Limits
 from plsos.runtime.memory import available_memory
 from plsos.runtime.messages import option
 from plsos.study.resources.blocks import Blocks

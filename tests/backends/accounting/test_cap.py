@@ -62,7 +62,7 @@ def test_a_remote_device_object_has_the_price_of_its_machine(no_devices):
     module = {"__module__": "braket.pennylane_plugin.braket_device"}
     device = type("BraketAwsQubitDevice", (), module)()
     device._device = SimpleNamespace(arn="arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1")
-    with pytest.raises(InputError, match=r"\$80,131\.70.*only under --max-cost"):
+    with pytest.raises(InputError, match=r"\$80,131\.70.*only under max_cost"):
         plsos.solve(QUARTIC, device=device)
 
 
@@ -82,8 +82,8 @@ def test_the_shots_that_are_said_to_fit_are_the_most_that_do(problem, options):
 
     with pytest.raises(InputError, match="would fit") as caught:
         solve(1e6)
-    shots = int(re.search(r"--shots (\d+) would fit", str(caught.value))[1])
-    with pytest.raises(InputError, match=r"over --max-cost 150\.1"):
+    shots = int(re.search(r"shots=(\d+) would fit", str(caught.value))[1])
+    with pytest.raises(InputError, match=r"over max_cost=150\.1"):
         solve(shots + 1)
     usage = solve(shots).usage
     assert 0 < usage.cost_usd == float(Fraction(usage.shots + 3 * usage.circuits, 10)) <= 150.1

@@ -175,7 +175,7 @@ def test_counts_that_do_not_add_up_give_a_true_bound(fake, factor):
 
 def test_retries_and_resumed_runs_stay_within_the_cap(fake, clean):
     fake.faults["poll"] = {n: Failed("calibration") for n in range(0, 99, 4)}
-    with pytest.raises(DeviceError, match=r"would pass --max-cost 20"):
+    with pytest.raises(DeviceError, match=r"would pass max_cost=20"):
         solve(max_cost=20)
     assert 0 < (bill := fake.bill) <= 20
     with pytest.raises(InputError, match="for earlier jobs"):
@@ -188,7 +188,7 @@ def test_retries_and_resumed_runs_stay_within_the_cap(fake, clean):
 def test_a_job_that_the_vendor_finds_too_late_is_within_the_cap(fake):
     fake.faults["accepted"] = {n: OutcomeUnknown("timeout") for n in range(0, 99, 2)}
     fake.faults["find"]["*"] = lambda _: None
-    with pytest.raises(DeviceError, match="would pass --max-cost 20"):
+    with pytest.raises(DeviceError, match="would pass max_cost=20"):
         solve(max_cost=20)
     assert 0 < fake.bill <= 20
 
@@ -221,7 +221,7 @@ def test_solve_sdp_fails_and_resumes_too(fake, method):
     options = {"device": "fake.toml", "shots": 140, "method": method}
     if method == "paper":
         options |= {"epsilon": 1, "shots": 400}
-    with pytest.raises(InputError, match="only under --max-cost"):
+    with pytest.raises(InputError, match="only under max_cost"):
         plsos.solve_sdp(*program, **options)
     fake.faults["poll"][2] = KeyRefused("expired")
     with pytest.raises(DeviceError, match="expired") as caught:

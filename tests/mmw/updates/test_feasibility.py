@@ -1,6 +1,7 @@
 """Algorithms 1, 2 and 6, against a dense transcription of the paper and against Clarabel."""
 
 import math
+from collections import deque
 
 import numpy as np
 import pytest
@@ -9,8 +10,8 @@ from scipy import linalg, sparse
 from plsos.backends import open_oracle
 from plsos.errors import InputError
 from plsos.mmw.classical import ClassicalOracle
-from plsos.mmw.stopping import StopReason
-from plsos.mmw.updates.bisection import search
+from plsos.mmw.stopping import OutOfShots
+from plsos.mmw.updates import bisection
 from plsos.mmw.updates.expectations import Gauge
 from plsos.mmw.updates.feasibility import TraceOneSdp, hamiltonian_updates, round_count
 from plsos.relaxation.pencil import Pencil
@@ -59,6 +60,10 @@ def verdict(sdp, level, epsilon, oracle=None, shots=None, literal=False):
             next(test)
     except StopIteration as end:
         return end.value
+
+
+def search(*arguments):
+    return deque(bisection.search(*arguments), maxlen=1).pop()
 
 
 def lightning(seed=0, **options):
@@ -142,23 +147,21 @@ def test_a_budget_is_refused_or_kept():
     with pytest.raises(InputError, match="amplif"):
         search(sdp, -1, 1, 0.2, lightning(amplify=True), 10**9)
     assert oracle.tally.circuits == 0
-    found = search(sdp, -1, 1, 0.2, oracle, 50_000)
-    assert found.ending is StopReason.OUT_OF_SHOTS and 0 < oracle.tally.shots <= 50_000
+    seen = []
+    with pytest.raises(OutOfShots):
+        seen.extend(bisection.search(sdp, -1, 1, 0.2, oracle, 50_000))
+    found = seen[-1]
+    assert not found.finished and 0 < oracle.tally.shots <= 50_000
     assert found.low <= value and found.high - found.low > 0.2
 
 
 def test_stopping_leaves_a_wider_interval():
     sdp, _, value, _ = random_blocks(0, equality=True)
-
-    def interrupt(now):
-        if now.tests == 2:
-            raise KeyboardInterrupt
-
-    found = search(sdp, -1, 1, 0.05, ClassicalOracle(), watch=interrupt)
-    assert found.ending is StopReason.INTERRUPTED and not found.finished
-    assert found.high - found.low == 0.5 and found.low <= value
-    found = search(sdp, -1, 1, 0.05, ClassicalOracle(), time_limit=0)
-    assert (found.ending, found.low, found.high) == (StopReason.TIME_LIMIT, -1, 1)
+    steps = bisection.search(sdp, -1, 1, 0.05, ClassicalOracle())
+    first = next(steps)
+    assert (first.low, first.high, first.finished) == (-1, 1, False)
+    found = next(now for now in steps if now.tests == 2)
+    assert not found.finished and found.high - found.low == 0.5 and found.low <= value
 
 
 def test_correction_the_penalty_is_plus_a():
