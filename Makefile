@@ -5,7 +5,7 @@ STAMP := .venv/.installed
 # Two test workers on small matrices run faster when each keeps to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
-.PHONY: demo test lint tutorials benchmarks
+.PHONY: demo test test-floors lint tutorials benchmarks
 .NOTPARALLEL:
 
 demo: $(STAMP)
@@ -14,6 +14,14 @@ demo: $(STAMP)
 
 test: $(STAMP)-dev
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2
+
+# The tests, with every dependency pinned to the floor that pyproject.toml gives it.
+test-floors:
+	rm -rf build/floors && $(PYTHON) -m venv build/floors
+	grep -oE '"[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > build/floors/pins.txt
+	build/floors/bin/python -m pip install --quiet --disable-pip-version-check \
+	  --constraint build/floors/pins.txt -e '.[dev,braket,dask,ionq]'
+	$(ONE_THREAD) build/floors/bin/python -m pytest -n 2
 
 lint: $(STAMP)-dev
 	$(BIN)/ruff check .

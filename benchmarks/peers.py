@@ -12,14 +12,14 @@ from scipy import sparse
 from timing import Seconds, timed
 
 from plsos import Problem
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.lasserre import Relaxation, relax
 
 TOLERANCES = (1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7)
 
 
 def relaxation_of(problem: Problem, *, cliques: bool = False) -> Relaxation:
-    layout = Layout.of(problem, 2, sparse=cliques)
+    layout = BlockStructure.of(problem, 2, sparse=cliques)
     ideal = layout.ideal(problem)
     return relax(problem, layout.blocks(problem, ideal), ideal)
 

@@ -68,7 +68,7 @@ except plsos.NotProved as reason:
 # %% [markdown]
 # ## Watch the bracket close
 #
-# `result.plot()` draws the bracket after every round, the gap between its ends, and the landscape.
+# `result.plot()` draws the bracket after every round, the gap between its ends, and the objective.
 # The first rounds prove nothing. Each later bound was verified when it was found, so stopping early
 # costs accuracy but never truth; only the last proof is kept. The shell has the same picture:
 # `plsos plot build/first_bound.json --out first_bound.png`.

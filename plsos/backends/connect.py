@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from plsos.backends.accounting.capped_oracle import MeteredOracle
+from plsos.backends.accounting.capped_oracle import CappedOracle
 from plsos.backends.accounting.recorded import RecordedRunner
-from plsos.backends.local.device import SHOTS_PER_CIRCUIT, PlainRunner
+from plsos.backends.local.device import SHOTS_PER_CIRCUIT, DeviceRunner
 from plsos.backends.local.noisy import Noise, NoisyRunner
-from plsos.backends.local.statevector import PrefixRunner
+from plsos.backends.local.statevector import StateVectorRunner
 from plsos.backends.local.target import Target
 from plsos.backends.lookup import check_plugin, plugin_of
 from plsos.backends.profile import Profile
 from plsos.backends.remote import service
-from plsos.backends.remote.retry import Courier
+from plsos.backends.remote.retry import RetryingClient
 from plsos.backends.remote.runner import RemoteRunner
 from plsos.backends.session import Session
 from plsos.errors import InputError
@@ -57,9 +57,9 @@ def device_oracle(
     if profile is not None and profile.remote:
         assert session is not None and cap is not None
         name = profile.name
-        courier = Courier(name, lambda: _service(profile, device), session.clock)
+        client = RetryingClient(name, lambda: _service(profile, device), session.clock)
         limits = replace(limits, wires=_most_wires(profile, getattr(device, "wires", None)))
-        runner = RemoteRunner(courier, limits, session.ledger, cap, session.seed)
+        runner = RemoteRunner(client, limits, session.ledger, cap, session.seed)
     else:
         if profile is None:
             runner, name = _object_runner(device)
@@ -70,7 +70,7 @@ def device_oracle(
 
     if session is None or cap is None:
         return DeviceOracle(runner, open_encoding(encoding), amplify=amplify, limits=limits), name
-    oracle = MeteredOracle(runner, open_encoding(encoding), amplify=amplify, limits=limits)
+    oracle = CappedOracle(runner, open_encoding(encoding), amplify=amplify, limits=limits)
     oracle.meter(cap, session.ledger if profile is not None and profile.price else None)
     return oracle, name
 
@@ -111,8 +111,8 @@ def _profile_runner(
         noise = Noise(**profile.noise)
         return NoisyRunner(target, noise, rng, shared=profile.device == "default.mixed")
     if profile.device in STATE_VECTOR_DEVICES:
-        return PrefixRunner(target, rng)
-    return PlainRunner(replace(target, device=seeded))
+        return StateVectorRunner(target, rng)
+    return DeviceRunner(replace(target, device=seeded))
 
 
 def _object_runner(device: Any) -> tuple[Runner, str]:
@@ -128,7 +128,7 @@ def _object_runner(device: Any) -> tuple[Runner, str]:
     wires = None if device.wires is None else len(device.wires)
     mixed = any(kind.__name__ == "DefaultMixed" for kind in type(device).__mro__)
     target = Target(name, lambda _: device, wires, mixed)
-    return PlainRunner(target, fused=name in STATE_VECTOR_DEVICES), name
+    return DeviceRunner(target, fused=name in STATE_VECTOR_DEVICES), name
 
 
 def _most_wires(profile: Profile, wires: Any) -> int | None:

@@ -24,7 +24,9 @@ _ONE = fmpq(1)
 
 @dataclass(frozen=True, eq=False)
 class Multiplier:
-    """`polynomial`·Σ weight·p², over the (weight, p) in `squares`. Each weight is positive.
+    """A weighted sum of squares, `polynomial`·Σ weight·p², over the (weight, p) in `squares`.
+
+    Each weight is positive.
 
     `polynomial` is the product of `factors`, each a sum of constraints that is ≥ 0 where they hold.
     """

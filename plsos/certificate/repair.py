@@ -33,7 +33,7 @@ Schur complement. A search over longer steps would be a classical solver of its 
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class Candidate:
     """Gram matrices that meet the constraints, each at least 2·margin·I. `value` is −tr(B_0 G)."""
 
     gram: Floats
@@ -41,7 +41,7 @@ class Draft:
     margin: float
 
 
-class Drafter:
+class GramRepair:
     """Repairs proposals for one relaxation."""
 
     def __init__(self, relaxation: Relaxation) -> None:
@@ -50,46 +50,46 @@ class Drafter:
         self._metric = Metric(pencil)
         self._free = np.array([block.free for block in relaxation.blocks])
         self._has_constant = np.array([block.has_constant for block in relaxation.blocks])
-        direct = np.array([m in relaxation.carriers.direct for m in relaxation.monomials])
+        direct = np.array([m in relaxation.residual_map.direct for m in relaxation.monomials])
         self._indirect = None if direct.all() else Metric(pencil, np.flatnonzero(direct))
         alone = pencil.spread(self._free) & (np.diff(pencil.matrix.indptr) == 1)
         direct[0] = False
         self._spread = sparse.csr_array(pencil.matrix.multiply(alone[:, None]).multiply(direct))
         self._counts = np.where(direct, self._spread.power(2).sum(axis=0), np.inf)
-        self._anchors: list[tuple[Draft, float]] = []
+        self._anchors: list[tuple[Candidate, float]] = []
 
-    def draft(
+    def candidate(
         self,
         gram: Floats,
         errors: Floats | None = None,
         basis: Basis | None = None,
-        caution: float = 1.0,
-    ) -> Draft | None:
-        """The best draft near these Gram matrices, if any. `caution` widens the margin."""
+        margin_factor: float = 1.0,
+    ) -> Candidate | None:
+        """The best candidate near these Gram matrices, with `margin_factor` times the margin."""
         if not np.isfinite(gram).all():
             return None
-        margin = caution * MARGIN * max(self._pencil.sizes) * max(np.abs(gram).max(), 1e-3)
+        margin = margin_factor * MARGIN * max(self._pencil.sizes) * max(np.abs(gram).max(), 1e-3)
         repaired = self._repair(gram, margin)
-        drafts = [self._complete(repaired, margin)]
-        if self._metric.direct or errors is not None or not (drafts[0] or self._anchors):
+        candidates = [self._complete(repaired, margin)]
+        if self._metric.direct or errors is not None or not (candidates[0] or self._anchors):
             basis = basis or Basis.standard(self._pencil)
-            drafts.append(self._moved_inward(gram, errors, basis, margin))
+            candidates.append(self._moved_inward(gram, errors, basis, margin))
         elif self._anchors:
-            drafts.append(self._mixed(repaired, margin))
-        if not self._metric.direct and drafts[0] is not None:
-            self._anchors.append((drafts[0], self._depth(drafts[0].gram)))
-        return max(filter(None, drafts), key=lambda draft: draft.value, default=None)
+            candidates.append(self._mixed(repaired, margin))
+        if not self._metric.direct and candidates[0] is not None:
+            self._anchors.append((candidates[0], self._depth(candidates[0].gram)))
+        return max(filter(None, candidates), key=lambda candidate: candidate.value, default=None)
 
-    def _mixed(self, gram: Floats, margin: float) -> Draft | None:
-        """A draft mixed with an earlier, more interior one, where projections would be costly."""
+    def _mixed(self, gram: Floats, margin: float) -> Candidate | None:
+        """A candidate mixed with an earlier, more interior one, where projections are costly."""
         hope = -self._pencil.traces(gram)[0]
         self._anchors.sort(key=lambda pair: abs(hope - pair[0].value) / pair[1])
         del self._anchors[2:]
         anchor, depth = self._anchors[0]
         share = (max(-self._depth(gram), 0) + 4 * margin) / depth
         shares = (min(k * share, 1) for k in (0.5, 1.0, 1.5, 3.0))
-        drafts = [self._complete(gram + s * (anchor.gram - gram), margin) for s in shares]
-        return max(filter(None, drafts), key=lambda draft: draft.value, default=None)
+        candidates = [self._complete(gram + s * (anchor.gram - gram), margin) for s in shares]
+        return max(filter(None, candidates), key=lambda candidate: candidate.value, default=None)
 
     def _depth(self, gram: Floats) -> float:
         """The least eigenvalue of the plain sums of squares, leaving out the constant's row."""
@@ -102,8 +102,8 @@ class Drafter:
 
     def _moved_inward(
         self, gram: Floats, errors: Floats | None, basis: Basis, margin: float
-    ) -> Draft | None:
-        """A draft for a G with several eigenvalues near zero.
+    ) -> Candidate | None:
+        """A candidate for a G with several eigenvalues near zero.
 
         The projection's metric, Γ_ij = w_i + w_j, turns G's null space but adds next to nothing
         within it. So an error of ε leaves eigenvalues of −ε², and only that much is paid for.
@@ -123,16 +123,16 @@ class Drafter:
         best = self._climb(base, inward, basis, margin)
         return None if best is None else self._complete(self._repair(best.gram, margin), margin)
 
-    def _climb(self, base: Floats, inward: Floats, basis: Basis, margin: float) -> Draft | None:
-        """A draft just inside the cone, along a ray."""
+    def _climb(self, base: Floats, inward: Floats, basis: Basis, margin: float) -> Candidate | None:
+        """A candidate just inside the cone, along a ray."""
         lowest = min(
             np.linalg.eigvalsh(stack).min() for stack in basis.inward(self._pencil.stacks(base))
         )
         length = max(-lowest, 0) / 16 + 8 * margin
         while length < 1 and self._complete(base + length * inward, 2 * margin) is None:
             length *= 2
-        drafts = [self._complete(base + k * length * inward, 2 * margin) for k in INWARD_STEPS]
-        return max(filter(None, drafts), key=lambda draft: draft.value, default=None)
+        candidates = [self._complete(base + k * length * inward, 2 * margin) for k in INWARD_STEPS]
+        return max(filter(None, candidates), key=lambda candidate: candidate.value, default=None)
 
     def _repair(self, gram: Floats, margin: float) -> Floats:
         """Make the multipliers' blocks positive, then meet the constraints to rounding error."""
@@ -157,7 +157,7 @@ class Drafter:
         """Spread each direct monomial's violation evenly over the entries that multiply it."""
         return gram + self._spread @ ((target - self._pencil.traces(gram)) / self._counts)
 
-    def _complete(self, gram: Floats, margin: float) -> Draft | None:
+    def _complete(self, gram: Floats, margin: float) -> Candidate | None:
         """Give each G[0, 0] that is free its least value, a Schur complement."""
         gram = gram.copy()
         runs = zip(self._pencil.stacks(gram), self._pencil.split(self._has_constant), strict=True)
@@ -174,4 +174,4 @@ class Drafter:
             return None
         if not np.isfinite(gram).all():
             return None
-        return Draft(gram, float(-self._pencil.traces(gram)[0]), margin)
+        return Candidate(gram, float(-self._pencil.traces(gram)[0]), margin)

@@ -1,4 +1,4 @@
-"""Rounding a draft to an exact certificate. Only the verifier decides whether it is one."""
+"""Rounding a candidate to an exact certificate. Only the verifier decides whether it is one."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from plsos.certificate.repair import Draft
+from plsos.certificate.repair import Candidate
 from plsos.certificate.verify import Certificate, Squares, expand
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import to_exact
@@ -21,16 +21,16 @@ ROOT_BITS = 52
 """The bits kept of each Cholesky factor: all that a float holds."""
 
 
-def round_draft(relaxation: Relaxation, draft: Draft) -> Certificate:
+def round_candidate(relaxation: Relaxation, candidate: Candidate) -> Certificate:
     """A certificate for `relaxation.problem`, whose identity holds exactly.
 
     Each G becomes LLᵀ + margin·I, with L rounded. The exact residual of the identity then goes
     into the second part, which stays diagonally dominant if the residual is as small as it should
     be. What is left of the constant term is the bound.
     """
-    grams = relaxation.pencil.blocks(draft.gram)
+    grams = relaxation.pencil.blocks(candidate.gram)
     squares = [
-        _round_block(block, gram, draft.margin, relaxation.unit)
+        _round_block(block, gram, candidate.margin, relaxation.unit)
         for block, gram in zip(relaxation.blocks, grams, strict=True)
     ]
     parts = [
@@ -39,7 +39,7 @@ def round_draft(relaxation: Relaxation, draft: Draft) -> Certificate:
     ]
     residual = dict(Polynomial.sum([relaxation.problem.objective, *parts]).terms)
     slack: dict[int, list[tuple[int, int, fmpq]]] = defaultdict(list)
-    for (b, i, j), weight in relaxation.carriers.carry(residual).items():
+    for (b, i, j), weight in relaxation.residual_map.absorb(residual).items():
         slack[b].append((i, j, weight if i == j else weight / 2))
     return Certificate(
         bound=relaxation.ideal.span.remainder(residual).get((), fmpq(0)),

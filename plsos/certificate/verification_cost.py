@@ -24,7 +24,7 @@ MAX_BITS = 1_000_000  # one gcd of this length takes about 0.1 s
 _SATURATED = 10**18  # counts stop growing here, far above any that can be afforded
 
 
-def effort(problem: Problem, certificate: Certificate) -> float:
+def verification_cost(problem: Problem, certificate: Certificate) -> float:
     """An upper estimate of the steps that `verify` takes."""
     squares, change = certificate.squares, certificate.change
     given = [problem.objective, *(c.polynomial for c in problem.constraints)]

@@ -23,7 +23,10 @@ _SAMPLE_ROWS = 200  # enough to outnumber any title when the column of dates is 
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` hold one cell for each of `names`. `times` are their dates, or counts of periods."""
+    """A table's cells, as text.
+
+    `rows` hold one cell for each of `names`. `times` are their dates, or counts of periods.
+    """
 
     names: list[str]
     rows: list[Row]

@@ -22,7 +22,7 @@ from plsos.mmw.stopping import StopReason
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import exact
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.multipliers import inequalities, pair_bounds
 from plsos.relaxation.size import checked_order, largest_block
 from plsos.relaxation.symmetry import SignClasses
@@ -41,13 +41,13 @@ TOLERANCE = 1e-8
 class _Solve(Annealing):
     """One solve, on blocks that suit nearby parameters too, which waits for its moments."""
 
-    def __init__(self, problem: Problem, layout: Layout, run: Run) -> None:
-        super().__init__(problem, layout.order, run)
-        self.layout = layout
+    def __init__(self, problem: Problem, structure: BlockStructure, run: Run) -> None:
+        super().__init__(problem, structure.order, run)
+        self.blocks = structure
         self.bracket.needs_moments = True
 
     def bound(self) -> StopReason:
-        return self._bound(self.layout)
+        return self._bound(self.blocks)
 
 
 class ParametricBound:
@@ -117,7 +117,7 @@ class ParametricBound:
         if bracket.certificate is None or bracket.dual is None:
             raise NotProved("the solve ended before it had moments, so there is no gradient")
         relaxation, moments = bracket.dual
-        if len(self._solver.layout.ideal(self._at(_nearby(point))).span.rows) != len(
+        if len(self._solver.blocks.ideal(self._at(_nearby(point))).span.rows) != len(
             relaxation.ideal.span.rows
         ):
             raise InputError(
@@ -153,8 +153,8 @@ class ParametricBound:
     def _solve(self, point: dict[str, fmpq]) -> Result:
         options, problem = self._options, self._at(point)
         clock = Clock(options.time_limit)
-        layout = _layout(problem, self._at(_nearby(point)), self.order)
-        size = largest_block(problem, layout)
+        structure = _structure(problem, self._at(_nearby(point)), self.order)
+        size = largest_block(problem, structure)
 
         def identity() -> dict[str, Any]:
             return {
@@ -165,7 +165,7 @@ class ParametricBound:
             }
 
         def begin(run: Run) -> _Solve:
-            self._solver = _Solve(problem, layout, run)
+            self._solver = _Solve(problem, structure, run)
             return self._solver
 
         if self._solves and options.journal is not None:
@@ -199,7 +199,7 @@ def _bound_vjp(_: float, values: Any, function: ParametricBound) -> Callable[[An
 defvjp(_bound, _bound_vjp)
 
 
-def _layout(problem: Problem, nearby: Problem, order: int) -> Layout:
+def _structure(problem: Problem, nearby: Problem, order: int) -> BlockStructure:
     """Only the splits that hold for nearby parameters too.
 
     A coefficient that is zero just here would let the relaxation split, by symmetry or into
@@ -210,7 +210,7 @@ def _layout(problem: Problem, nearby: Problem, order: int) -> Layout:
     fixed += [g.polynomial for p in both for g in pair_bounds(inequalities(p))]
     equalities = [c.polynomial for c in nearby.constraints if c.equality]
     classes = SignClasses(problem.variables, fixed, equalities)
-    return replace(Layout.of(nearby, order), classes=classes)
+    return replace(BlockStructure.of(nearby, order), classes=classes)
 
 
 def _nearby(point: Mapping[str, fmpq]) -> dict[str, fmpq]:

@@ -55,9 +55,9 @@ class Sensitivity:
         """L of a polynomial, if the relaxation's moments determine it."""
         relaxation = self._relaxation
         standard = relaxation.ideal.span.remainder(polynomial.terms)
-        carriers = relaxation.carriers
-        loose = {m: c for m, c in standard.items() if m and m not in carriers.direct}
-        if any(abs(float(c)) > floor for c in carriers.indirect.remainder(loose).values()):
+        residual_map = relaxation.residual_map
+        loose = {m: c for m, c in standard.items() if m and m not in residual_map.direct}
+        if any(abs(float(c)) > floor for c in residual_map.indirect.remainder(loose).values()):
             return None
         return math.fsum(float(c) * self._moments.get(m, 0.0) for m, c in standard.items())
 

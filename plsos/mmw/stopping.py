@@ -9,7 +9,7 @@ from plsos.runtime.deadline import TimeLimit
 
 
 class StopReason(Enum):
-    """Each value is a clause for a message."""
+    """Why a run ended. Each value is a clause for a message."""
 
     CLOSED = "The gap closed"
     SOLVED = "The relaxation is solved"

@@ -6,7 +6,7 @@ from plsos.mmw.updates.bisection import Search
 from plsos.paper.form import Program
 from plsos.results.result import Assumption, Guarantee
 
-ROUNDING = 1e-13
+OUTWARD_SHARE = 1e-13
 """Each end moves outward by this share of the numbers that it is computed from."""
 
 
@@ -32,7 +32,7 @@ def guarantee(
     # The theorem's factor counts ε for the last interval. An unfinished search has a wider one.
     top = found.low + max(found.high - found.low, epsilon) + (accuracy.factor - 1) * epsilon
     low, high = sorted(map(program.value, (found.low, top)))
-    slack = ROUNDING * (abs(program.offset) + abs(program.slope) * (abs(found.low) + abs(top)))
+    slack = OUTWARD_SHARE * (abs(program.offset) + abs(program.slope) * (abs(found.low) + abs(top)))
     if best is not None and best < low - slack:
         return without_ends("a feasible point lies beyond the interval, so an assumption fails")
     return Guarantee(low - slack, high + slack, accuracy.theorem, assumptions)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from plsos.paper.quadratic import ROUNDING
+from plsos.paper.quadratic import EIGENVALUE_ERROR
 from plsos.paper.samples import evaluate, powers
 from plsos.problem.polynomial import Polynomial
 from plsos.relaxation.assembly import Block
@@ -27,7 +27,7 @@ def trace_bound(
     """The bound for `excess` = f − λ, with rounding paid for; None if D_k(gμ) is singular."""
     measure = _Measure(blocks, names, points)
     values, sizes = evaluate(excess, names, points)
-    costs = np.maximum(values, 0) + ROUNDING * sizes + np.finfo(float).tiny
+    costs = np.maximum(values, 0) + EIGENVALUE_ERROR * sizes + np.finfo(float).tiny
     # A point that costs nothing would draw an unbounded weight.
     prices = np.maximum(costs, 1e-6 * np.median(costs))
     weights, best = 1 / prices, np.inf
@@ -38,7 +38,7 @@ def trace_bound(
             best = min(best, float(weights @ costs) / lowest)
         # The multiplicative algorithm of optimal design (Silvey, Titterington and Torsney, 1978).
         weights *= (gains / prices) ** (1 / (sharpness + 1))
-    return float(best * (1 + ROUNDING)) if np.isfinite(best) else None
+    return float(best * (1 + EIGENVALUE_ERROR)) if np.isfinite(best) else None
 
 
 class _Measure:
@@ -56,7 +56,7 @@ class _Measure:
         """A number that is at most λ_min(D), and a multiple of tr(D^(−q−1)·D(point)) by point."""
         parts = list(zip(self._vectors, self._heights, strict=True))
         spectra = [np.linalg.eigh((v.T * (weights * g)) @ v) for v, g in parts]
-        errors = [ROUNDING * (weights @ sizes) for sizes in self._sizes]
+        errors = [EIGENVALUE_ERROR * (weights @ sizes) for sizes in self._sizes]
         lowest = min(w[0] - error for (w, _), error in zip(spectra, errors, strict=True))
         floor = max(lowest, min(errors))
         gains = sum(

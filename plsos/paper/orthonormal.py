@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 from plsos.errors import InputError
 from plsos.paper import sos, theorems
 from plsos.paper.form import Accuracy, Form, Program, Task
-from plsos.paper.quadratic import ROUNDING
+from plsos.paper.quadratic import EIGENVALUE_ERROR
 from plsos.paper.region import ball_region
 from plsos.paper.rescaling import Scaled
 from plsos.relaxation.pencil import Pencil, clip_spectrum, flatten
@@ -91,7 +91,7 @@ def _slater_condition(pencil: Pencil, target: Floats, basis: Floats, rhs: Floats
     def condition_of(flat: Floats, t: float) -> float:
         values = np.concatenate([np.linalg.eigvalsh(s).ravel() for s in pencil.stacks(flat)])
         residual = np.linalg.norm((pencil.traces(flat) - t * target)[1:])
-        error = residual + ROUNDING * np.abs(values).sum()
+        error = residual + EIGENVALUE_ERROR * np.abs(values).sum()
         low, high = values.min() - error, values.max() + error
         return float(high / low) if low > 0 else math.inf
 

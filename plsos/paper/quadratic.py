@@ -12,7 +12,7 @@ from flint import fmpq, fmpq_mat
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import to_float
 
-ROUNDING = 1e-12
+EIGENVALUE_ERROR = 1e-12
 """Times a matrix's norm, a bound on the error of its computed eigenvalues: 4,500 roundings."""
 
 ROOT_BITS = 20
@@ -37,7 +37,7 @@ def is_convex_quadratic(polynomial: Polynomial) -> bool:
         return polynomial.degree < 2
     matrix = _form(polynomial, sorted(polynomial.names))
     values = np.linalg.eigvalsh([[to_float(c) for c in row] for row in matrix.tolist()])
-    if abs(values[0]) > ROUNDING * np.abs(values).max():
+    if abs(values[0]) > EIGENVALUE_ERROR * np.abs(values).max():
         return bool(values[0] > 0)
     # A polynomial with real roots and no negative coefficient has no positive root.
     return all(c >= 0 for c in (-matrix).charpoly().coeffs())

@@ -39,7 +39,9 @@ class Shape(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """`change` maps each variable to its (centre, radius).
+    """A ball or simplex that holds the feasible set.
+
+    `change` maps each variable to its (centre, radius).
 
     The relaxation gives a multiplier to each of `given`, which are the user's constraints or their
     products, and of `derived`, which are redundant. `addition` says in words what it has beyond

@@ -25,7 +25,7 @@ from plsos.relaxation.basis import monomials
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.multipliers import ONE, Multiplier
 from plsos.relaxation.pencil import Pencil
-from plsos.relaxation.scaling import Frame
+from plsos.relaxation.scaling import Scaling
 from plsos.runtime.messages import option
 from plsos.runtime.types import Floats
 
@@ -53,7 +53,7 @@ class Scaled:
     task: Task
     region: Region
     radius: float
-    frame: Frame
+    scaling: Scaling
     objective: Polynomial
     blocks: tuple[Block, ...]
     given: int
@@ -105,11 +105,11 @@ def rescalings(
         points = points - samples.anchor
     found = []
     for r in RADII:
-        frame = Frame(names, {x: (c, s / r) for x, (c, s) in change.items()})
-        objective = problem.objective.substitute(frame.change)
+        scaling = Scaling(names, {x: (c, s / r) for x, (c, s) in change.items()})
+        objective = problem.objective.substitute(scaling.change)
         blocks = tuple(
             Block.of_monomials(g, monomials(names, task.order - math.ceil(g.polynomial.degree / 2)))
-            for g in [ONE, *(_normalised(g, frame.change) for g in multipliers)]
+            for g in [ONE, *(_normalised(g, scaling.change) for g in multipliers)]
         )
         if unit := trace_bound(objective - lower, blocks, names, points * float(r)):
             found.append(
@@ -117,7 +117,7 @@ def rescalings(
                     task=task,
                     region=region,
                     radius=float(r),
-                    frame=frame,
+                    scaling=scaling,
                     objective=objective,
                     blocks=blocks,
                     given=1 + len(region.given),

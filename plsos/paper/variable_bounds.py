@@ -60,15 +60,15 @@ def _linear_consequences(g: Polynomial) -> Iterator[Polynomial]:
         for name, centre in shape.centre.items():
             offset = Polynomial({(name,): fmpq(1)}) - centre
             yield from (shape.radius[name] - offset, shape.radius[name] + offset)
-    elif (room := g.terms.get((), fmpq(0))) > 0 and all(
+    elif (constant := g.terms.get((), fmpq(0))) > 0 and all(
         c < 0 and m[::2] == m[1::2] for m, c in g.terms.items() if m
     ):
         # A constant less even monomials: no one of them is above the constant.
         for monomial, coefficient in g.terms.items():
             if len(set(monomial)) == 1:
                 power, x = len(monomial), Polynomial({monomial[:1]: fmpq(1)})
-                radius = dyadic(to_float(-room / coefficient) ** (1 / power), 12)
-                while radius and radius**power < -room / coefficient:
+                radius = dyadic(to_float(-constant / coefficient) ** (1 / power), 12)
+                while radius and radius**power < -constant / coefficient:
                     radius *= fmpq(1025, 1024)
                 if radius:
                     yield from (radius - x, radius + x)

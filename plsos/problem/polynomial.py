@@ -192,7 +192,7 @@ CHAINED = (
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`polynomial` ≥ 0, or `polynomial` = 0 if `equality`.
+    """The constraint `polynomial` ≥ 0, or `polynomial` = 0 if `equality`.
 
     `strict` only records that the user wrote < or >, for a note. The constraint is still ≥.
     """

@@ -39,7 +39,9 @@ _CONTEXT = 36  # characters shown on each side of a fault, to fit 80 columns
 
 
 class Tokens:
-    """`items` holds the tokens in their usual spelling, and then END.
+    """A formula's tokens.
+
+    `items` holds them in their usual spelling, and then END.
 
     Positions are found again only for an error, which keeps the common case fast.
     """

@@ -5,7 +5,7 @@ A preparation is accepted with probability sin²θ. After m iterations, which ma
 accepted shot still samples the same Gibbs state. So all accepted shots give the state, and θ gives
 its trace.
 
-θ is measured afresh for every state, by a ladder of pilots from the block's own shots. Each bounds
+θ is measured afresh for every state, by a series of pilots from the block's own shots. Each bounds
 θ well enough to tell on which side of the sine's top the next one lies.
 """
 
@@ -76,7 +76,7 @@ def _flip(wires: Labels) -> list[Operator]:
 
 
 @dataclass(frozen=True)
-class _Rung:
+class _Stage:
     """The shots taken at one number of passes. `falling` if kθ is past π/2."""
 
     passes: int
@@ -101,8 +101,8 @@ class _Rung:
         return max(min(ends) - reach, 0.0), max(ends) + reach
 
 
-class Ladder:
-    """Spends an unamplified job's shots on circuits of at most `most_passes` passes.
+class AmplitudeEstimation:
+    """Iterative amplitude estimation: spends a job's shots on circuits of up to `most_passes`.
 
     With fewer than three, it runs that job alone and gives the plain estimate of its counts.
     No pilot gives a setting fewer than `min_shots`.
@@ -118,16 +118,16 @@ class Ladder:
         fewest = max(FEWEST_PILOT_SHOTS, min_shots * settings)
         self._pilots = [shots for shots in pilots if useful and shots >= fewest]
         self._table = np.zeros((settings, settings + 1))
-        self._rungs: dict[int, _Rung] = {}
-        self._running: _Rung | None = None
+        self._stages: dict[int, _Stage] = {}
+        self._running: _Stage | None = None
         self._amplified = self.finished = False
 
     def next_job(self) -> Job:
         """The next pilot, or all the shots that are left. `record` must follow."""
-        if self._rungs:
+        if self._stages:
             passes, self._running, self.finished = self._choose()
         else:
-            passes, self._running = 1, _Rung(1, falling=False)
+            passes, self._running = 1, _Stage(1, falling=False)
             self.finished = len(self._odd) == 1 or not (self._exact or self._pilots)
         circuit = self._circuit
         if passes > 1:
@@ -142,11 +142,11 @@ class Ladder:
         """Take in the last job's counts."""
         self._table += table
         if self._running is not None:
-            rung = self._rungs.get(self._running.passes, self._running)
-            self._rungs[rung.passes] = replace(
-                rung,
-                shots=rung.shots + float(table.sum()),
-                accepted=rung.accepted + float(table[:, :-1].sum()),
+            stage = self._stages.get(self._running.passes, self._running)
+            self._stages[stage.passes] = replace(
+                stage,
+                shots=stage.shots + float(table.sum()),
+                accepted=stage.accepted + float(table[:, :-1].sum()),
             )
         if self._exact and not self.finished:
             self.finished = self._choose()[0] == 1
@@ -166,13 +166,13 @@ class Ladder:
             variance += max(excess, 0.0) * purity / size**2
         return math.sqrt(variance)
 
-    def _choose(self) -> tuple[int, _Rung | None, bool]:
-        """The next passes; the rung that they add to, if they can be inverted; and whether to stop.
+    def _choose(self) -> tuple[int, _Stage | None, bool]:
+        """The next passes; the stage that they add to, if it can be inverted; and whether to stop.
 
         The first choice is the most passes that surely stay short of the sine's top.
         """
         odd, angle = self._odd, self._angle()
-        sharpest = max(self._rungs.values(), key=lambda rung: rung.information)
+        sharpest = max(self._stages.values(), key=lambda stage: stage.information)
         low, high = (angle, angle) if self._exact else sharpest.interval()
         rising = int(odd[odd * high <= math.pi / 2 - MARGIN].max(initial=1))
         falling = odd[(odd * low >= math.pi / 2 + MARGIN) & (odd * high <= math.pi - MARGIN)]
@@ -181,33 +181,35 @@ class Ladder:
         gain = math.sin(best * angle) / math.sin(rising * angle) if angle else best / rising
 
         if gain**2 < WORTHWHILE:
-            return rising, _Rung(rising, falling=False), True
+            return rising, _Stage(rising, falling=False), True
         if best in falling:
-            return best, _Rung(best, falling=True), True
+            return best, _Stage(best, falling=True), True
         if self._pilots:
             passes = int(falling[0]) if falling.size else rising
-            return passes, _Rung(passes, falling=passes > rising), False
+            return passes, _Stage(passes, falling=passes > rising), False
         # Astride the top, counts give the state but not θ, which the pilots must then have given.
         if best == rising + 2 and (self._exact or self._information() >= 4 * self._budget):
             return best, None, True
-        return rising, _Rung(rising, falling=False), True
+        return rising, _Stage(rising, falling=False), True
 
     def _information(self) -> float:
-        return sum(rung.information for rung in self._rungs.values())
+        return sum(stage.information for stage in self._stages.values())
 
     def _angle(self) -> float:
-        """θ, as the rungs' inverse-variance mean."""
-        rungs = self._rungs.values()
-        total = sum(rung.information * rung.angle(rung.accepted, rung.shots) for rung in rungs)
+        """θ, as the stages' inverse-variance mean."""
+        stages = self._stages.values()
+        total = sum(
+            stage.information * stage.angle(stage.accepted, stage.shots) for stage in stages
+        )
         return total / self._information()
 
     def _trace_variance(self) -> float:
-        """The variance of sin²θ. A rung that contradicts θ, as gate noise would make it, counts."""
+        """The variance of sin²θ. A stage that contradicts θ, as under gate noise, counts."""
         angle, variance = self._angle(), 1 / self._information()
-        for rung in self._rungs.values():
-            low, high = rung.interval()
+        for stage in self._stages.values():
+            low, high = stage.interval()
             if not low <= angle <= high:
-                variance = max(variance, (rung.angle(rung.accepted, rung.shots) - angle) ** 2)
+                variance = max(variance, (stage.angle(stage.accepted, stage.shots) - angle) ** 2)
         return math.sin(2 * angle) ** 2 * variance + 2 * variance**2
 
     def _scale(self) -> float:
@@ -220,9 +222,11 @@ class Ladder:
         return math.sin(self._angle()) ** 2 * shots / accepted
 
 
-def climb(ladders: Sequence[Ladder], run: Callable[[list[Job]], list[Readout]]) -> None:
-    """Run these ladders to their ends, with one batch for each step that they take together."""
-    while climbing := [ladder for ladder in ladders if not ladder.finished]:
-        readouts = run([ladder.next_job() for ladder in climbing])
-        for ladder, readout in zip(climbing, readouts, strict=True):
-            ladder.record(readout.table)
+def run_together(
+    estimations: Sequence[AmplitudeEstimation], run: Callable[[list[Job]], list[Readout]]
+) -> None:
+    """Run these estimations to their ends, with one batch for each step that they take together."""
+    while running := [estimation for estimation in estimations if not estimation.finished]:
+        readouts = run([estimation.next_job() for estimation in running])
+        for estimation, readout in zip(running, readouts, strict=True):
+            estimation.record(readout.table)

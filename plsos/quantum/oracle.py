@@ -8,7 +8,7 @@ from plsos.errors import InputError
 from plsos.mmw.classical import LOWEST_ENERGY
 from plsos.mmw.oracle import Estimate, Forecast, Hamiltonian, Tally
 from plsos.mmw.stopping import OutOfReach
-from plsos.quantum.amplification import AmplifiedCircuit, Ladder, climb
+from plsos.quantum.amplification import AmplifiedCircuit, AmplitudeEstimation, run_together
 from plsos.quantum.elementary import gate_count
 from plsos.quantum.encodings import Encoding, system_qubits
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
@@ -79,17 +79,20 @@ class DeviceOracle:
         pencil = hamiltonian.pencil
         jobs = self._jobs(hamiltonian, shots)
         fewest = self.limits.min_shots
-        ladders = [Ladder(job, self._most_passes(job.circuit), fewest) for job in jobs.values()]
-        climb(ladders, self._run)
+        estimations = [
+            AmplitudeEstimation(job, self._most_passes(job.circuit), fewest)
+            for job in jobs.values()
+        ]
+        run_together(estimations, self._run)
         self.tally.gibbs_states += 1
 
         state, errors = _numbers(hamiltonian), np.zeros(len(pencil.sizes))
-        for (block, job), ladder in zip(jobs.items(), ladders, strict=True):
+        for (block, job), estimation in zip(jobs.items(), estimations, strict=True):
             gain = job.circuit.gain
             entries = slice(pencil.offsets[block], pencil.offsets[block + 1])
             rows = job.circuit.encoding.rows
-            state[entries] = ladder.density()[np.ix_(rows, rows)].ravel() / gain
-            errors[block] = FINEST_TOLERANCE if shots is None else ladder.error() / gain
+            state[entries] = estimation.density()[np.ix_(rows, rows)].ravel() / gain
+            errors[block] = FINEST_TOLERANCE if shots is None else estimation.error() / gain
         return Estimate(state, errors)
 
     def _least(self, size: int) -> int:

@@ -19,11 +19,11 @@ from plsos.relaxation.symmetry import SignClasses
 
 
 @dataclass(frozen=True)
-class Layout:
+class BlockStructure:
     """The choices that do not depend on how the variables are centred and scaled.
 
     `unconstrained` are the variables that no constraint reaches, even through other variables.
-    `classes` is the symmetry of the problem as the user wrote it, which every frame keeps.
+    `classes` is the symmetry of the problem as the user wrote it, which every scaling keeps.
     `orthant` gives the constraint x ≥ 0 of each variable, for the paper's simplex form.
     `textbook` takes the inequalities as stated: no implied bounds, and none paired into products.
     """
@@ -44,7 +44,7 @@ class Layout:
         sparse: bool = False,
         orthant: Mapping[str, int] | None = None,
         textbook: bool = False,
-    ) -> Layout:
+    ) -> BlockStructure:
         """Split wherever nothing is lost, and with `sparse` also where something may be."""
         groups = components(problem)
         constrained = set().union(*(c.polynomial.names for c in problem.constraints))
@@ -68,7 +68,7 @@ class Layout:
         )
 
     @classmethod
-    def whole(cls, problem: Problem, order: int) -> Layout:
+    def whole(cls, problem: Problem, order: int) -> BlockStructure:
         """One clique of all the variables, as in the paper."""
         names = frozenset(problem.variables)
         return cls(

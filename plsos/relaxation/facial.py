@@ -1,6 +1,6 @@
 """Facial reduction: removing the directions in which every Gram matrix must be zero.
 
-A Gibbs state has full rank, and rounding to a proof needs room on every side. Both need a
+A Gibbs state has full rank, and rounding to a proof needs a margin on every side. Both need a
 positive definite solution, which exists only once these directions are gone.
 """
 

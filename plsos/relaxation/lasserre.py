@@ -16,7 +16,7 @@ from plsos.relaxation.assembly import Block, assemble
 from plsos.relaxation.facial import NoCertificate, drop_fixed_kernels, drop_zero_diagonals
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.pencil import Pencil
-from plsos.relaxation.residual import Carriers
+from plsos.relaxation.residual import ResidualMap
 from plsos.runtime.types import Floats
 
 
@@ -36,7 +36,7 @@ class Relaxation:
     target: Floats
     constant: fmpq
     unit: fmpq
-    carriers: Carriers
+    residual_map: ResidualMap
 
     def bound(self, value: float) -> float:
         """A value of −tr(B_0 G), or of target·y, in the objective's units."""
@@ -75,13 +75,13 @@ def relax(problem: Problem, blocks: Sequence[Block], ideal: Ideal) -> Relaxation
             break
         blocks = reduced
 
-    carriers = Carriers(blocks, ideal, pencil, columns)
-    if not carriers.spans(objective):
+    residual_map = ResidualMap(blocks, ideal, pencil, columns)
+    if not residual_map.spans(objective):
         raise NoCertificate
-    kept = [k for k, m in enumerate(columns) if carriers.independent(m)]
+    kept = [k for k, m in enumerate(columns) if residual_map.independent(m)]
     if len(kept) < len(columns):
         pencil = replace(pencil, matrix=matrix[:, kept])
         columns, target = [columns[k] for k in kept], target[kept]
     return Relaxation(
-        problem, tuple(blocks), ideal, columns, pencil, target, constant, unit, carriers
+        problem, tuple(blocks), ideal, columns, pencil, target, constant, unit, residual_map
     )

@@ -63,14 +63,14 @@ def pair_bounds(multipliers: list[Multiplier]) -> list[Multiplier]:
             continue
         (name,) = g.names
         slope = g.terms[name,]
-        room = g.terms.get((), fmpq(0)) / abs(slope)
+        offset = g.terms.get((), fmpq(0)) / abs(slope)
         side = name, slope > 0
-        if side not in tightest or room < tightest[side][0]:
-            tightest[side] = room, multiplier
-    for (name, is_lower), (room, multiplier) in tightest.items():
+        if side not in tightest or offset < tightest[side][0]:
+            tightest[side] = offset, multiplier
+    for (name, is_lower), (offset, multiplier) in tightest.items():
         opposite = tightest.get((name, not is_lower))
-        if opposite is None or room + opposite[0] <= 0:
+        if opposite is None or offset + opposite[0] <= 0:
             kept.append(multiplier)
-        if is_lower and opposite is not None and room + opposite[0] >= 0:
+        if is_lower and opposite is not None and offset + opposite[0] >= 0:
             kept.append(multiplier * opposite[1])
     return kept

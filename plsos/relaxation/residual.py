@@ -17,7 +17,7 @@ Entry = tuple[int, int, int]
 """(block, i, j), with i ≤ j."""
 
 
-class Carriers:
+class ResidualMap:
     """Writes a polynomial as a combination of what the Gram entries multiply.
 
     Most monomials are *direct*: some entry of a plain sum of squares multiplies exactly that
@@ -63,10 +63,10 @@ class Carriers:
         """Whether some symmetric Gram matrices, positive or not, give this polynomial."""
         return not self.indirect.remainder(self._not_direct(standard))
 
-    def carry(self, residual: Terms) -> dict[Entry, fmpq]:
+    def absorb(self, residual: Terms) -> dict[Entry, fmpq]:
         """Take weight·entry from `residual`, in place, leaving a constant modulo the ideal.
 
-        A term that the pencil lost to rounding may have no carrier. It stays, and fails the proof.
+        A term that the pencil lost to rounding may have no entry. It stays, and fails the proof.
         """
         weights = self.indirect.quotients(self._not_direct(self._ideal.span.remainder(residual)))
         for (b, i, j), weight in weights.items():

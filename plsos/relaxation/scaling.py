@@ -35,14 +35,14 @@ MOST_REACH = 500.0
 
 
 @dataclass(frozen=True)
-class Frame:
+class Scaling:
     """The exact change of variables x = centre + scale·u. The u keep the names of the x."""
 
     variables: tuple[str, ...]
     change: Mapping[str, tuple[fmpq, fmpq]]
 
     @classmethod
-    def near(cls, variables: Sequence[str], centre: Floats, scale: Floats) -> Frame:
+    def near(cls, variables: Sequence[str], centre: Floats, scale: Floats) -> Scaling:
         change = {}
         for name, c, s in zip(variables, centre, scale, strict=True):
             grid = 2.0 ** math.floor(math.log2(s)) / CENTRE_STEPS
@@ -62,37 +62,39 @@ class Frame:
             problem.objective.substitute(self.change), constraints, variables=self.variables
         )
 
-    def zoomed(self, problem: Problem, points: Sequence[Floats], factor: float) -> Frame:
-        """This frame moved to the points, if there are any, and its scales multiplied."""
+    def recentred(self, problem: Problem, points: Sequence[Floats], factor: float) -> Scaling:
+        """This scaling moved to the points, if there are any, and its scales multiplied."""
         centre = self.invert(np.zeros(len(self.variables)))
         scale = np.array([float(self.change.get(name, (0, 1))[1]) for name in self.variables])
-        return Frame.near(self.variables, _middle(problem, points or [centre])[0], scale * factor)
+        return Scaling.near(self.variables, _middle(problem, points or [centre])[0], scale * factor)
 
     def invert(self, point: Floats) -> Floats:
         pairs = [self.change.get(name, (0, 1)) for name in self.variables]
         return np.array([float(c) + float(s) * u for (c, s), u in zip(pairs, point, strict=True)])
 
 
-def reframe(
+def rescale(
     problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]
-) -> tuple[Frame, Problem]:
-    """A frame and the problem in it; no change, if that would leave the range of floats."""
+) -> tuple[Scaling, Problem]:
+    """A scaling and the problem in it; no change, if that would leave the range of floats."""
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
-            frame = choose_frame(problem, lower, upper, points)
-        return frame, frame.apply(problem)
+            scaling = choose_scaling(problem, lower, upper, points)
+        return scaling, scaling.apply(problem)
     except (ArithmeticError, InputError):
-        return Frame(problem.variables, {}), problem
+        return Scaling(problem.variables, {}), problem
 
 
-def choose_frame(problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]) -> Frame:
+def choose_scaling(
+    problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]
+) -> Scaling:
     """Centre on the best points known, and scale to where the objective's terms balance."""
     names = problem.variables
     boxed = np.isfinite(lower) & np.isfinite(upper) & ~np.isclose(lower, upper, PINNED, 0)
     width = np.subtract(upper, lower, out=np.full(len(names), np.inf), where=boxed) / 2
     middle = np.where(boxed, np.where(boxed, lower, 0) + width, np.clip(0, lower, upper))
     if boxed.all() and _shift_work(problem) > MOST_SHIFT_WORK:
-        return Frame.near(names, middle, width)
+        return Scaling.near(names, middle, width)
     centre, spread = _middle(problem, points or [middle])
     offset = np.abs(centre - middle)[boxed] / width[boxed]
     if highest_degree(problem) * np.log1p(offset.max(initial=0)) > np.log(MOST_REACH):
@@ -112,7 +114,7 @@ def choose_frame(problem: Problem, lower: Floats, upper: Floats, points: Sequenc
     )
     for i in np.flatnonzero(scale == np.inf):
         scale[i] = min(((height / c) ** (1 / j) for j, c in sizes[i].items()), default=1.0)
-    return Frame.near(names, centre, np.maximum(scale, np.finfo(float).tiny))
+    return Scaling.near(names, centre, np.maximum(scale, np.finfo(float).tiny))
 
 
 def _middle(problem: Problem, points: Sequence[Floats]) -> tuple[Floats, Floats]:

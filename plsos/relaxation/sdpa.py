@@ -11,7 +11,7 @@ from scipy import sparse as sp
 from plsos.errors import InputError
 from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.facial import NoCertificate
 from plsos.relaxation.lasserre import Relaxation, relax
 from plsos.relaxation.orthant import orthant_bounds
@@ -49,11 +49,11 @@ class Sdpa:
             problem.objective * sign, problem.constraints, variables=problem.variables
         )
         orthant = orthant_bounds(minimum) if simplex else None
-        layout = Layout.of(minimum, order, sparse=sparse, orthant=orthant, textbook=True)
-        largest_block(minimum, layout)
+        structure = BlockStructure.of(minimum, order, sparse=sparse, orthant=orthant, textbook=True)
+        largest_block(minimum, structure)
         try:
             with np.errstate(over="raise", invalid="raise"):
-                relaxation = _relaxation(minimum, layout)
+                relaxation = _relaxation(minimum, structure)
             objective = relaxation.ideal.span.remainder(minimum.objective.terms)
             constant, moments = float(sign * relaxation.constant), relaxation.monomials[1:]
             costs, pencil = [float(objective.get(m, 0)) for m in moments], relaxation.pencil
@@ -111,19 +111,19 @@ class Sdpa:
         return [" ".join(map(repr, row)) for row in zip(*columns, strict=True)]
 
 
-def _relaxation(problem: Problem, layout: Layout) -> Relaxation:
-    ideal = layout.ideal(problem)
+def _relaxation(problem: Problem, structure: BlockStructure) -> Relaxation:
+    ideal = structure.ideal(problem)
     if ideal.inconsistent:
         raise InputError(
             "the equalities contradict each other, so the problem is infeasible and there is no "
             "relaxation to write; plsos solve gives the proof"
         )
     try:
-        return relax(problem, layout.blocks(problem, ideal), ideal)
+        return relax(problem, structure.blocks(problem, ideal), ideal)
     except NoCertificate:
         advice = f"a higher {option('order')}, or " if problem.constraints else ""
         raise InputError(
-            f"the relaxation of order {layout.order} gives no bound, as no sum-of-squares "
+            f"the relaxation of order {structure.order} gives no bound, as no sum-of-squares "
             f"certificate matches the objective's terms, so nothing was written; try {advice}"
             "a constraint that bounds the variables, such as x^2 + y^2 <= 100"
         ) from None

@@ -8,7 +8,7 @@ from itertools import islice
 from plsos.errors import InputError
 from plsos.problem.problem import Problem
 from plsos.relaxation.basis import NewtonPolytope
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.cliques import Clique, Cover
 from plsos.runtime.memory import available_memory
 from plsos.runtime.messages import option
@@ -44,10 +44,10 @@ def checked_order(problem: Problem, given: object) -> int:
     return order
 
 
-def largest_block(problem: Problem, layout: Layout) -> int:
+def largest_block(problem: Problem, structure: BlockStructure) -> int:
     """The rows of the largest block. Raises `InputError` if the relaxation cannot fit in memory."""
-    order, memory = layout.order, available_memory()
-    polytope = NewtonPolytope(problem.objective, layout.unconstrained)
+    order, memory = structure.order, available_memory()
+    polytope = NewtonPolytope(problem.objective, structure.unconstrained)
     most = 2 * math.isqrt(memory // BYTES_PER_ENTRY)
 
     def rows(clique: Clique, degree: int) -> int:
@@ -55,19 +55,19 @@ def largest_block(problem: Problem, layout: Layout) -> int:
 
     sizes = [
         sum(1 for _ in islice(polytope.basis(clique), most))
-        if clique <= layout.unconstrained
+        if clique <= structure.unconstrained
         else rows(clique, order)
-        for clique in layout.cliques
+        for clique in structure.cliques
     ]
-    needed, cover = BYTES_PER_ENTRY * sum(size**2 for size in sizes), Cover(layout.cliques)
+    needed, cover = BYTES_PER_ENTRY * sum(size**2 for size in sizes), Cover(structure.cliques)
     for constraint in problem.constraints:
         g = constraint.polynomial
         for clique in cover(g.names):
             entries = rows(clique, order - math.ceil(g.degree / 2)) ** 2
             entries = rows(clique, 2 * order - g.degree) if constraint.equality else entries
             needed += BYTES_PER_NONZERO * len(g.terms) * entries
-    if layout.orthant is not None:
-        needed += BYTES_PER_BLOCK * sum(rows(clique, 2 * order) for clique in layout.cliques)
+    if structure.orthant is not None:
+        needed += BYTES_PER_BLOCK * sum(rows(clique, 2 * order) for clique in structure.cliques)
     if needed > memory:
         at_least = "at least " if most in sizes else ""
         lower = problem.constraints and order > lowest_order(problem)

@@ -16,7 +16,7 @@ from numpy.polynomial import polynomial as series
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import to_float
 from plsos.results.display import point_name
-from plsos.results.plot_data import Record
+from plsos.results.plot_data import PlotData
 from plsos.results.result import Status
 from plsos.runtime.messages import printable
 from plsos.runtime.types import Floats
@@ -49,7 +49,7 @@ def drawable(values: Floats) -> Floats:
     return np.where(np.abs(values) < HUGE, values, np.nan)
 
 
-def draw_landscape(axes: Axes, record: Record) -> None:
+def draw_objective(axes: Axes, record: PlotData) -> None:
     names = record.problem.variables
     ticks = [np.linspace(low, high, GRID) for low, high in _window(record)]
     if len(names) == 1:
@@ -63,7 +63,7 @@ def draw_landscape(axes: Axes, record: Record) -> None:
     axes.set_title("The objective" + (" and the feasible set" * bool(record.problem.constraints)))
 
 
-def _curve(axes: Axes, record: Record, x: Floats) -> None:
+def _curve(axes: Axes, record: PlotData, x: Floats) -> None:
     problem = record.problem
     x = np.union1d(x, record.points[np.abs(record.points) < HUGE])
     at = {problem.variables[0]: x}
@@ -82,7 +82,7 @@ def _curve(axes: Axes, record: Record, x: Floats) -> None:
     axes.set_ylabel("objective")
 
 
-def _map(axes: Axes, record: Record, across: Floats, up: Floats) -> None:
+def _map(axes: Axes, record: PlotData, across: Floats, up: Floats) -> None:
     problem = record.problem
     x, y = np.meshgrid(across, up)
     at = dict(zip(problem.variables, (x, y), strict=True))
@@ -109,7 +109,7 @@ def _map(axes: Axes, record: Record, across: Floats, up: Floats) -> None:
     _mark(axes, record, *drawable(record.points).T)
 
 
-def _mark(axes: Axes, record: Record, x: Floats, y: Floats) -> None:
+def _mark(axes: Axes, record: PlotData, x: Floats, y: Floats) -> None:
     if len(x):
         axes.plot(x, y, "o", label=point_name(record.status, record.problem.maximize), **_POINTS)
 
@@ -122,7 +122,7 @@ def _values(polynomial: Polynomial, at: dict[str, Floats]) -> Floats:
     return drawable(total)
 
 
-def _excluded(record: Record, at: dict[str, Floats]) -> np.ndarray:
+def _excluded(record: PlotData, at: dict[str, Floats]) -> np.ndarray:
     """Where an inequality fails."""
     excluded = np.zeros_like(next(iter(at.values())), dtype=bool)
     for constraint in record.problem.constraints:
@@ -131,7 +131,7 @@ def _excluded(record: Record, at: dict[str, Floats]) -> np.ndarray:
     return excluded
 
 
-def _window(record: Record) -> list[tuple[float, float]]:
+def _window(record: PlotData) -> list[tuple[float, float]]:
     """For each variable, a range that holds the best points.
 
     It is that of the feasible set where that is bounded. Otherwise it spans the objective's turning

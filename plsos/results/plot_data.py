@@ -24,7 +24,7 @@ _COLUMNS = ("shots", "gibbs_states", "lower_bound", "estimate", "upper_bound")
 
 
 @dataclass(frozen=True)
-class Record:
+class PlotData:
     """A run. Only `bound`, and the status `infeasible`, have been verified.
 
     The arrays from `spent` on have an entry for each moment of the history, the last being the
@@ -46,7 +46,7 @@ class Record:
     best: Floats
 
 
-def read_record(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> Record:
+def read_plot_data(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> PlotData:
     """Raises `InputError` if the run is damaged, or claims what its certificate does not prove."""
     where = "the result" if isinstance(run, Result) else os.fspath(run)
     path = os.path.expanduser(where)
@@ -67,23 +67,23 @@ def read_record(run: Result | str | os.PathLike[str], *, any_size: bool = False)
             data = json.loads(read_text(run, runfile.MAX_BYTES))
         if claim is not None:
             status = Status.INFEASIBLE if claim.bound is None else Status(data["status"])
-            return _record(data, claim.problem, status, claim.bound)
+            return _plot_data(data, claim.problem, status, claim.bound)
         if not isinstance(data, dict) or data.get("status") != Status.NO_BOUND:
             raise InputError(f"it is not proved: {refusal}")
         if isinstance(run, Result):
-            return _record(data, run.problem, Status.NO_BOUND, None)
+            return _plot_data(data, run.problem, Status.NO_BOUND, None)
         if "problem" not in data:
             raise InputError(
                 f"it holds no problem; a run file is written by {runfile.written_by()}"
             )
-        return _record(data, problem_from_dict(data["problem"]), Status.NO_BOUND, None)
+        return _plot_data(data, problem_from_dict(data["problem"]), Status.NO_BOUND, None)
     except (InputError, ValueError, RecursionError) as error:
         raise InputError(f"{where}: cannot be drawn: {error}") from None
 
 
-def _record(
+def _plot_data(
     data: Mapping[str, Any], problem: Problem, status: Status, bound: float | None
-) -> Record:
+) -> PlotData:
     usage = _field(data, "usage", dict)
     last = {key: (usage if key in _COLUMNS[:2] else data).get(key) for key in _COLUMNS}
     moments = [*_field(data, "history", list), last]
@@ -112,7 +112,7 @@ def _record(
 
     promise = _field(data, "guarantee", dict) if "guarantee" in data else {}
     low, high = (_number(promise.get(end), "guarantee") for end in ("low", "high"))
-    return Record(
+    return PlotData(
         problem=problem,
         status=status,
         method=_field(data, "method", str),

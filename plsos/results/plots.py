@@ -1,4 +1,4 @@
-"""The picture of a run: its bracket, its gap and, in one or two variables, its landscape."""
+"""The picture of a run: its bracket, its gap and, in one or two variables, its objective."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from plsos.errors import InputError
 from plsos.results.display import outward
-from plsos.results.objective_plot import AS_TEXT, HUGE, draw_landscape, drawable, plain
-from plsos.results.plot_data import Record, read_record
+from plsos.results.objective_plot import AS_TEXT, HUGE, draw_objective, drawable, plain
+from plsos.results.plot_data import PlotData, read_plot_data
 from plsos.results.result import Result, Status
 from plsos.runtime.files import check_writable, write_atomically
 from plsos.runtime.types import Floats
@@ -46,13 +46,13 @@ def plot(
     if path is not None:
         _format(path)
         check_writable(path)
-    record = read_record(run, any_size=any_size)
+    record = read_plot_data(run, any_size=any_size)
     gaps = drawable(np.abs(drawable(record.best) - drawable(record.bounds)))
     panels = [_draw_bracket]
     if record.bound is not None and gaps[-1] > 0 and len(np.unique(gaps[gaps > 0])) > 1:
         panels.append(_draw_gap)
     if len(record.problem.variables) in (1, 2):
-        panels.append(draw_landscape)
+        panels.append(draw_objective)
 
     with np.errstate(all="ignore"):  # values that overflow are left out of the picture
         size = (PANEL[0] * max(len(panels), 1.5), PANEL[1])
@@ -87,7 +87,7 @@ def _render(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def _headline(record: Record) -> str:
+def _headline(record: PlotData) -> str:
     maximize = record.problem.maximize
     if record.status is Status.INFEASIBLE:
         claim = "it is proved that no point meets the constraints"
@@ -99,7 +99,7 @@ def _headline(record: Record) -> str:
     return f"{record.status}: {claim}\n{plain(record.method)} on {plain(record.device)}"
 
 
-def _draw_bracket(axes: Axes, record: Record) -> None:
+def _draw_bracket(axes: Axes, record: PlotData) -> None:
     spent, end = drawable(record.spent), drawable(record.spent)[-1]
     bounds, best = drawable(record.bounds), drawable(record.best)
     estimates = drawable(record.estimates)
@@ -126,7 +126,7 @@ def _draw_bracket(axes: Axes, record: Record) -> None:
         axes.set_yticks([])
 
 
-def _draw_gap(axes: Axes, record: Record) -> None:
+def _draw_gap(axes: Axes, record: PlotData) -> None:
     gaps = np.abs(drawable(record.best) - drawable(record.bounds))
     axes.set(title="The gap", ylabel="between the bound and the best point", yscale="log")
     _spending_axis(axes, record)
@@ -143,7 +143,7 @@ def _steps(axes: Axes, spent: Floats, values: Floats, colour: str, label: str) -
         axes.step(spent, values, where="post", color=colour, marker=marker, label=label)
 
 
-def _spending_axis(axes: Axes, record: Record) -> None:
+def _spending_axis(axes: Axes, record: PlotData) -> None:
     spent = record.spent[(record.spent > 0) & (record.spent < HUGE)]
     axes.set_xlabel(record.unit)
     axes.grid(alpha=0.3)

@@ -14,7 +14,7 @@ from flint import fmpq
 
 from plsos.certificate import verify as verifier
 from plsos.certificate.storage import certificate_from_dict, certificate_to_dict
-from plsos.certificate.verification_cost import effort
+from plsos.certificate.verification_cost import verification_cost
 from plsos.certificate.verify import Certificate, NotProved
 from plsos.errors import InputError
 from plsos.formats.load import problem_from_dict, problem_to_dict
@@ -26,7 +26,7 @@ from plsos.runtime.messages import FLAGS, option, quote
 MAX_BYTES = 256 * 2**20  # holds a full Gram factor of 4,000 rows
 MAX_VALUES = 2_500_000  # each takes up to 150 bytes once read; 40 variables at order 2 need half
 MAX_BOUND_DIGITS = 1_000  # a double written out in full has at most 767
-# The work that a file may ask for, in `effort`'s steps: some seconds, and more for a large file.
+# The work that a file may ask for, in `verification_cost`'s steps: seconds, or more if it is large.
 FREE_STEPS = 10**7
 STEPS_PER_CHARACTER = 20
 
@@ -82,7 +82,7 @@ def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> C
             raise NotProved(f"the problem is damaged: {error}") from None
         claim = _stated_claim(data, problem, certificate)
         allowed = FREE_STEPS + STEPS_PER_CHARACTER * len(text)
-        if not any_size and effort(problem, certificate) > allowed:
+        if not any_size and verification_cost(problem, certificate) > allowed:
             raise NotProved(
                 f"checking it may take more than the {allowed:,} steps allowed for a file of its "
                 f"size; to try anyway, use {option('any_size', True)}"

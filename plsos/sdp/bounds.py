@@ -20,8 +20,8 @@ FEASIBLE = 1e-7
 """X counts as feasible if no row is violated by more than this, relative to its norm and X's."""
 
 
-class Record:
-    """`dual` proves `lower_bound` or, if `infeasible`, that. Until then it is only the latest."""
+class SdpBounds:
+    """The best bound and matrix so far. `dual` proves `lower_bound` or `infeasible`, once set."""
 
     def __init__(self, standard: Standard) -> None:
         self.standard = standard

@@ -16,7 +16,7 @@ from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.slater import lowest_eigenvalue, slater_point
 from plsos.results.result import Assumption, Guarantee
 from plsos.runtime.types import Floats
-from plsos.sdp.bounds import Record
+from plsos.sdp.bounds import SdpBounds
 from plsos.sdp.standard import Standard
 from plsos.solver.run import Run
 
@@ -30,9 +30,9 @@ ROOM = 1 + 1e-9
 """The trace bound is widened by this much, to cover rounding in finding it."""
 
 
-def bisect(record: Record, run: Run) -> StopReason:
-    """Run the binary search from [−1, 1], and offer what it finds to `record`."""
-    standard, epsilon = record.standard, float(run.options.epsilon or DEFAULT_EPSILON)
+def bisect(bounds: SdpBounds, run: Run) -> StopReason:
+    """Run the binary search from [−1, 1], and offer what it finds to `bounds`."""
+    standard, epsilon = bounds.standard, float(run.options.epsilon or DEFAULT_EPSILON)
     if standard.ceiling is None:
         raise InputError(
             "the paper's method needs a bound on tr X, and none was found to follow from the "
@@ -40,7 +40,7 @@ def bisect(record: Record, run: Run) -> StopReason:
         )
     trace = float(standard.ceiling[1:] @ standard.rhs) * ROOM
     if trace <= 0:
-        record.offer_weights(standard.ceiling)
+        bounds.offer_weights(standard.ceiling)
         trace = 1.0
     main, rhs = standard.main, standard.rhs / trace
     matrix = sparse.vstack([main.matrix, sparse.csr_array((1, main.count))], format="csr")
@@ -52,33 +52,33 @@ def bisect(record: Record, run: Run) -> StopReason:
                 return StopReason.TIME_LIMIT
     finally:
         if found is not None:
-            _offer(record, found, trace, epsilon)
+            _offer(bounds, found, trace, epsilon)
     return StopReason.FINISHED
 
 
-def _offer(record: Record, found: Search, trace: float, epsilon: float) -> None:
-    standard = record.standard
+def _offer(bounds: SdpBounds, found: Search, trace: float, epsilon: float) -> None:
+    standard = bounds.standard
     unit = float(trace * standard.norms[0])
-    record.estimate = unit * found.low
+    bounds.estimate = unit * found.low
     if found.state is not None:
-        record.offer_matrix(found.state * trace)
+        bounds.offer_matrix(found.state * trace)
     if found.weights is not None:
-        record.offer_weights(found.weights)
+        bounds.offer_weights(found.weights)
 
     theorem = "Lemma 36" if standard.sdp.inequality.any() else "Lemma 14"
     assumptions = [Assumption(f"Every feasible X has a trace of at most {trace:.6g}", True)]
     if found.enough_shots is not None:
         assumptions.append(shot_assumption(FAILURE))
-    norm = None if record.infeasible else _dual_norm(standard, standard.rhs / trace, found.low)
+    norm = None if bounds.infeasible else _dual_norm(standard, standard.rhs / trace, found.low)
     if norm is None:
         reason = "no strictly feasible X was found, so nothing bounds the dual solution's norm"
-        record.guarantee = Guarantee(None, None, theorem, tuple(assumptions), reason)
+        bounds.guarantee = Guarantee(None, None, theorem, tuple(assumptions), reason)
     else:
         assumptions.append(
             Assumption(f"Slater's condition holds, and gives ‖ξ*‖₁ ≤ {norm:.3g}", True)
         )
         high = found.high + epsilon * (1 + norm)
-        record.guarantee = Guarantee(unit * found.low, unit * high, theorem, tuple(assumptions))
+        bounds.guarantee = Guarantee(unit * found.low, unit * high, theorem, tuple(assumptions))
 
 
 def _dual_norm(standard: Standard, rhs: Floats, low: float) -> float | None:

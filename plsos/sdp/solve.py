@@ -19,7 +19,7 @@ from plsos.runtime.deadline import Clock
 from plsos.runtime.messages import option
 from plsos.runtime.settings import DEFAULT_SHOTS
 from plsos.runtime.types import Floats
-from plsos.sdp.bounds import Record
+from plsos.sdp.bounds import SdpBounds
 from plsos.sdp.data import Sdp
 from plsos.sdp.paper import DEFAULT_EPSILON
 from plsos.sdp.standard import Standard
@@ -101,58 +101,58 @@ def solve_sdp(
         problem = fingerprint(sdp.size, [array.tolist() for array in arrays])
         return {"problem": problem, "method": method, "epsilon": float(epsilon or DEFAULT_EPSILON)}
 
-    begin = partial(_SdpSolver, Record(standard), resolve_name(work))
+    begin = partial(_SdpSolver, SdpBounds(standard), resolve_name(work))
     return execute(begin, options, clock, max(standard.pencil.sizes), identity, searches=False)
 
 
 @dataclass
 class _SdpSolver:
-    record: Record
-    work: Callable[[Record, Run], StopReason]
+    bounds: SdpBounds
+    work: Callable[[SdpBounds, Run], StopReason]
     run: Run
 
     def solve(self) -> StopReason:
-        # The Gibbs states of an unbounded program overflow; `Record` takes only what is finite.
+        # The Gibbs states of an unbounded program overflow; `SdpBounds` takes only what is finite.
         with np.errstate(all="ignore"):
-            return self.work(self.record, self.run)
+            return self.work(self.bounds, self.run)
 
     def result(self, stop: StopReason) -> SdpResult:
-        record, run = self.record, self.run
-        status, message = _verdict(record, run, stop)
+        bounds, run = self.bounds, self.run
+        status, message = _verdict(bounds, run, stop)
         solved = status is not Status.INFEASIBLE
-        estimated = solved and (record.guarantee is not None or status is not Status.NO_BOUND)
+        estimated = solved and (bounds.guarantee is not None or status is not Status.NO_BOUND)
         return SdpResult(
             status=status,
             message=message,
-            lower_bound=record.lower_bound if solved else None,
-            estimate=record.estimate if estimated else None,
-            X=_frozen(record.matrix) if solved else None,
-            violation=record.violation if solved else None,
-            dual=_frozen(record.dual),
+            lower_bound=bounds.lower_bound if solved else None,
+            estimate=bounds.estimate if estimated else None,
+            X=_frozen(bounds.matrix) if solved else None,
+            violation=bounds.violation if solved else None,
+            dual=_frozen(bounds.dual),
             method=run.options.method,
             device=run.device,
             seed=run.seed,
             usage=Usage.of(run.oracle.tally, run.clock.seconds),
-            guarantee=record.guarantee,
+            guarantee=bounds.guarantee,
         )
 
 
-def _verdict(record: Record, run: Run, ending: StopReason) -> tuple[Status, str]:
-    if record.infeasible:
+def _verdict(bounds: SdpBounds, run: Run, ending: StopReason) -> tuple[Status, str]:
+    if bounds.infeasible:
         return Status.INFEASIBLE, "It is proved that no X meets the constraints."
-    if record.closed(run.options):
+    if bounds.closed(run.options):
         return Status.OPTIMAL, "X is feasible, and the proved bound is within the tolerance of it."
     if ending is not StopReason.FINISHED:
         advice = f"{ending.value}."
-    elif record.guarantee is not None:
+    elif bounds.guarantee is not None:
         advice = 'Use a smaller epsilon, or method="anneal", which costs far less.'
-    elif record.lower_bound is None:
+    elif bounds.lower_bound is None:
         advice = "The program may be unbounded, or its dual have no interior; try a trace_bound."
     elif run.oracle.tally.shots:
         advice = "More shots tighten it."
     else:
         advice = "The program may be infeasible, badly scaled, or have no interior."
-    if record.lower_bound is None:
+    if bounds.lower_bound is None:
         return Status.NO_BOUND, f"No bound is proved. {advice}"
     return (
         Status.BOUNDED,

@@ -25,7 +25,7 @@ GAP, RANKS = 5.0, 3
 # One atom is taken as the whole story only past this gap: a spread of 3% of the variables' scale.
 SINGLE_GAP = 1e3
 # Eigenvalues below this share of the largest are rounding error.
-ROUNDING = 1e-12
+RANK_CUTOFF = 1e-12
 # Random combinations to choose from: they cost little, and few separate many atoms well.
 COMBINATIONS = 16
 # An atom's column must match its point's monomials to this relative error.
@@ -101,7 +101,7 @@ def _leading_spectrum(matrix: Floats, rng: np.random.Generator) -> tuple[Floats,
             space = np.linalg.qr(matrix @ space)[0]
         values, vectors = np.linalg.eigh(space.T @ matrix @ space)
         vectors = space @ vectors
-    return values[::-1], vectors[:, ::-1], max(-values[0], ROUNDING * values[-1])
+    return values[::-1], vectors[:, ::-1], max(-values[0], RANK_CUTOFF * values[-1])
 
 
 class _Monomials:
@@ -135,7 +135,7 @@ class _Monomials:
         for i in range(len(self.linear) if rank > 1 else 0):
             low, high = self._shift(i, factor)
             if len(low) >= rank:
-                matrix, _, found, _ = np.linalg.lstsq(low, high, rcond=ROUNDING**0.5)
+                matrix, _, found, _ = np.linalg.lstsq(low, high, rcond=RANK_CUTOFF**0.5)
                 if found == rank:
                     multiplications.append(matrix + matrix.T)
         if rank == 1:
@@ -173,7 +173,7 @@ class _Monomials:
             return point
         ratios = np.abs(values / np.prod(point[known] ** exponents[:, known], axis=1))
         usable = np.isfinite(ratios)
-        logs = np.log(np.maximum(ratios[usable], ROUNDING))
+        logs = np.log(np.maximum(ratios[usable], RANK_CUTOFF))
         point[hidden] = np.exp(np.linalg.lstsq(exponents[usable][:, hidden], logs)[0])
         trials = [np.where(hidden, rng.choice([-1, 1], len(point)), 1) * point for _ in range(32)]
         return min(trials, key=lambda trial: self._misfit(trial, values))

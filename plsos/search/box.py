@@ -24,7 +24,7 @@ PROGRESS = 1e-6
 # Visits per constraint. Bounds that contract by half at a visit settle in twenty.
 VISITS = 40
 # Rounding error relative to a polynomial's terms, with room for that of its computed roots.
-ROUNDING = 1e-13
+TERM_ERROR = 1e-13
 # A set that is pushed this far from the origin is taken to be empty.
 RUNAWAY = 1e50
 
@@ -128,7 +128,7 @@ class _Inequality:
                 end
                 for slope, half in zip(slopes[i], halves, strict=True)
                 if half[0] <= half[1]
-                for end in _nonnegative([rest, own[1] + slope, *own[2:]], half, ROUNDING * size)
+                for end in _nonnegative([rest, own[1] + slope, *own[2:]], half, TERM_ERROR * size)
             ]
             yield i, (min(ends), max(ends)) if ends else None
 
@@ -142,7 +142,7 @@ def _ellipsoid(polynomial: Polynomial, index: dict[str, int]) -> list[tuple[int,
     matrix, linear = -floats.hessian(origin, np.ones(1)), floats.jacobian(origin)[0]
     scale = np.outer(np.diag(matrix) ** -0.5, np.diag(matrix) ** -0.5)
     balanced = matrix * scale
-    if not np.isfinite(balanced).all() or np.linalg.eigvalsh(balanced)[0] < ROUNDING * len(names):
+    if not np.isfinite(balanced).all() or np.linalg.eigvalsh(balanced)[0] < TERM_ERROR * len(names):
         return []
     inverse = np.linalg.inv(balanced) * scale
     centre = inverse @ linear
@@ -202,5 +202,5 @@ def _nonnegative(coefficients: Sequence[float], interval: Interval, slack: float
         x
         for x in (*interval, *_roots(coefficients, interval))
         if _value(coefficients, x)
-        >= -slack - (ROUNDING * _value(magnitudes, abs(x)) if math.isfinite(x) else 0.0)
+        >= -slack - (TERM_ERROR * _value(magnitudes, abs(x)) if math.isfinite(x) else 0.0)
     ]

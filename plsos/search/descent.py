@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from plsos.runtime.types import Floats
-from plsos.search.scaled_problem import Landscape, independent_rows
+from plsos.search.scaled_problem import ScaledProblem, independent_rows
 
 # SLSQP is dense and cubic in the variables: past this many, an augmented Lagrangian is faster.
 SLSQP_VARIABLES = 100
@@ -26,55 +26,55 @@ VIOLATION = 1e-8
 
 
 class _Scaled:
-    """The landscape in u = (x − start)/lengths, with every row of order 1 near the start."""
+    """The problem in u = (x − start)/lengths, with every row of order 1 near the start."""
 
-    def __init__(self, landscape: Landscape, start: Floats) -> None:
-        self.landscape, self.start = landscape, start
-        self.lengths = landscape.lengths(start)
+    def __init__(self, problem: ScaledProblem, start: Floats) -> None:
+        self.problem, self.start = problem, start
+        self.lengths = problem.lengths(start)
         self.bounds = Bounds(
-            (landscape.floor - start) / self.lengths, (landscape.ceiling - start) / self.lengths
+            (problem.floor - start) / self.lengths, (problem.ceiling - start) / self.lengths
         )
         # A row's scale is its slope plus its curvature, along a direction with no symmetry.
         probe = 1e-3 * np.cos(np.arange(1, len(start) + 1))
-        slopes = landscape.floats.jacobian(start) * self.lengths
-        nearby = landscape.floats.jacobian(start + probe * self.lengths) * self.lengths
+        slopes = problem.floats.jacobian(start) * self.lengths
+        nearby = problem.floats.jacobian(start + probe * self.lengths) * self.lengths
         scales = (np.abs(slopes) + 1e3 * np.abs(nearby - slopes)).max(axis=1)
         self.scales = np.where(scales > 0, scales, 1.0)
         self.slopes = nearby
         self.offset = np.zeros(len(scales))
-        self.offset[0] = landscape.height(start)
+        self.offset[0] = problem.height(start)
 
     def point(self, u: Floats) -> Floats:
-        point = self.landscape.clip(self.start + self.lengths * u)
-        point = np.where(u <= self.bounds.lb, self.landscape.floor, point)
-        return np.where(u >= self.bounds.ub, self.landscape.ceiling, point)
+        point = self.problem.clip(self.start + self.lengths * u)
+        point = np.where(u <= self.bounds.lb, self.problem.floor, point)
+        return np.where(u >= self.bounds.ub, self.problem.ceiling, point)
 
     def values(self, u: Floats) -> Floats:
-        values = self.landscape.floats.values(self.start + self.lengths * u)
+        values = self.problem.floats.values(self.start + self.lengths * u)
         return (values - self.offset) / self.scales
 
     def jacobian(self, u: Floats) -> Floats:
-        jacobian = self.landscape.floats.jacobian(self.start + self.lengths * u)
+        jacobian = self.problem.floats.jacobian(self.start + self.lengths * u)
         return jacobian * self.lengths / self.scales[:, None]
 
     def gradient(self, u: Floats, weights: Floats) -> Floats:
         point = self.start + self.lengths * u
-        return self.landscape.floats.gradient(point, weights / self.scales) * self.lengths
+        return self.problem.floats.gradient(point, weights / self.scales) * self.lengths
 
 
 def descend(
-    landscape: Landscape, start: Floats, halt: Callable[[Floats], bool], *, penalise: bool = False
+    problem: ScaledProblem, start: Floats, halt: Callable[[Floats], bool], *, penalise: bool = False
 ) -> Floats:
     """Where a local solve from `start` ends, feasible or not. It ends early if `halt(point)`.
 
     `penalise` asks for the augmented Lagrangian, which is slower than SLSQP on small problems but
     does not mind degenerate constraints.
     """
-    if (landscape.floor == landscape.ceiling).all():
+    if (problem.floor == problem.ceiling).all():
         return start
-    sequential = landscape.constraints and len(start) <= SLSQP_VARIABLES and not penalise
+    sequential = problem.constraints and len(start) <= SLSQP_VARIABLES and not penalise
     solver = _slsqp if sequential else _augmented_lagrangian
-    scaled = _Scaled(landscape, start)
+    scaled = _Scaled(problem, start)
 
     def callback(u: Floats) -> None:
         if halt(scaled.start + scaled.lengths * u):
@@ -82,11 +82,11 @@ def descend(
 
     for _ in range(ROUNDS):
         point = scaled.point(solver(scaled, callback))
-        if not np.isfinite(landscape.floats.values(point)).all():
+        if not np.isfinite(problem.floats.values(point)).all():
             return scaled.start
         if halt(point):
             break
-        before, scaled = scaled, _Scaled(landscape, point)
+        before, scaled = scaled, _Scaled(problem, point)
         change = np.append(scaled.lengths / before.lengths, scaled.scales[0] / before.scales[0])
         if np.abs(np.log(change)).max() < np.log(RESCALE):
             break
@@ -97,10 +97,10 @@ def _slsqp(scaled: _Scaled, callback: Callable[[Floats], None]) -> Floats:
     # SciPy asks for the objective and each kind of constraint in turn, at the same point.
     values = lru_cache(1)(lambda key: scaled.values(np.frombuffer(key)))
     jacobian = lru_cache(1)(lambda key: scaled.jacobian(np.frombuffer(key)))
-    landscape = scaled.landscape
-    equalities = 1 + np.flatnonzero(landscape.equality)
+    problem = scaled.problem
+    equalities = 1 + np.flatnonzero(problem.equality)
     # SLSQP fails on dependent equalities. The caller checks those that are left out.
-    movable = landscape.floor < landscape.ceiling
+    movable = problem.floor < problem.ceiling
     equalities = equalities[independent_rows(scaled.slopes[equalities][:, movable])]
     constraints = [
         {
@@ -108,7 +108,7 @@ def _slsqp(scaled: _Scaled, callback: Callable[[Floats], None]) -> Floats:
             "fun": lambda u, rows=rows: values(u.tobytes())[rows],
             "jac": lambda u, rows=rows: jacobian(u.tobytes())[rows],
         }
-        for kind, rows in (("eq", equalities), ("ineq", 1 + np.flatnonzero(~landscape.equality)))
+        for kind, rows in (("eq", equalities), ("ineq", 1 + np.flatnonzero(~problem.equality)))
         if len(rows)
     ]
     return minimize(
@@ -125,7 +125,7 @@ def _slsqp(scaled: _Scaled, callback: Callable[[Floats], None]) -> Floats:
 
 def _augmented_lagrangian(scaled: _Scaled, callback: Callable[[Floats], None]) -> Floats:
     """Powell–Hestenes–Rockafellar around L-BFGS-B: one plain solve if there are only bounds."""
-    equality = scaled.landscape.equality
+    equality = scaled.problem.equality
     multipliers, penalty = np.zeros(len(equality)), PENALTY
 
     def shortfall(values: Floats) -> Floats:

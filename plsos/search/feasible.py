@@ -7,23 +7,23 @@ import numpy as np
 from plsos.problem.rational import to_float
 from plsos.runtime.types import Floats
 from plsos.search.numeric import EPSILON
-from plsos.search.scaled_problem import Landscape
+from plsos.search.scaled_problem import ScaledProblem
 
 # Gauss–Newton needs three steps from nearby; at a double root each step halves the distance.
 PROJECTION_STEPS = 30
 # The margin on inequalities doubles at each push, from the spacing of floats to 250 times that.
 PUSHES = 8
-# A coordinate this near, in the landscape's lengths, to a short decimal may be that decimal:
+# A coordinate this near, in the problem's lengths, to a short decimal may be that decimal:
 # a double root is known only to √ε.
 SNAP = 1e-7
 
 
-def project(landscape: Landscape, point: Floats) -> Floats | None:
+def project(problem: ScaledProblem, point: Floats) -> Floats | None:
     """A feasible point near one that is within the bounds, or None if Gauss–Newton finds none."""
-    floats, best, least, stalls = landscape.floats, point, np.inf, 0
+    floats, best, least, stalls = problem.floats, point, np.inf, 0
     for _ in range(PROJECTION_STEPS):
         values, sizes = floats.values(point)[1:], floats.sizes(point)[1:]
-        violations = landscape.violations(values)
+        violations = problem.violations(values)
         if (violations <= 4 * EPSILON * sizes).all():
             best = point
             break
@@ -31,65 +31,65 @@ def project(landscape: Landscape, point: Floats) -> Floats | None:
             best, least = point, violations.sum()
         elif (stalls := stalls + 1) > 2:
             break
-        rows = np.flatnonzero(landscape.equality | (values <= 4 * EPSILON * sizes))
-        point = _step(landscape, point, rows, -values[rows], release=stalls > 0)
-    if landscape.is_feasible(best):
+        rows = np.flatnonzero(problem.equality | (values <= 4 * EPSILON * sizes))
+        point = _step(problem, point, rows, -values[rows], release=stalls > 0)
+    if problem.is_feasible(best):
         return best
     # The tolerance is relative to the terms, so x·y = 0 holds only at an exact zero.
-    best = snap(landscape, best)
-    return best if landscape.is_feasible(best) else None
+    best = snap(problem, best)
+    return best if problem.is_feasible(best) else None
 
 
-def snap(landscape: Landscape, point: Floats) -> Floats:
+def snap(problem: ScaledProblem, point: Floats) -> Floats:
     """The point with each coordinate that is almost zero, or almost a short decimal, made so."""
-    tolerance = SNAP * landscape.lengths(point)
+    tolerance = SNAP * problem.lengths(point)
     short = np.array([float(f"{x:.4g}") for x in point])
     short[np.abs(point) < tolerance] = 0.0
-    return landscape.clip(np.where(np.abs(short - point) < tolerance, short, point))
+    return problem.clip(np.where(np.abs(short - point) < tolerance, short, point))
 
 
-def push_inside(landscape: Landscape, start: Floats) -> tuple[Floats, bool]:
+def push_inside(problem: ScaledProblem, start: Floats) -> tuple[Floats, bool]:
     """A point next to a feasible one, and whether it meets every constraint as well as floats can.
 
     That is, in rational arithmetic: the inequalities exactly, and the equalities to first order
     within the spacing of floats. Where no such point is found, `start` is returned.
     """
-    floats, point = landscape.floats, start
+    floats, point = problem.floats, start
     for push in range(PUSHES):
         doubt = len(floats.rows) * EPSILON * floats.sizes(point)[1:]
-        rows = np.flatnonzero(landscape.equality | (floats.values(point)[1:] <= 4 * doubt))
+        rows = np.flatnonzero(problem.equality | (floats.values(point)[1:] <= 4 * doubt))
         if not len(rows):
             return point, True
-        exact = landscape.exact(point)
-        residuals = [landscape.constraints[k].polynomial.evaluate(exact) for k in rows.tolist()]
-        values, equality = np.array([to_float(r) for r in residuals]), landscape.equality[rows]
+        exact = problem.exact(point)
+        residuals = [problem.constraints[k].polynomial.evaluate(exact) for k in rows.tolist()]
+        values, equality = np.array([to_float(r) for r in residuals]), problem.equality[rows]
         spacing = EPSILON * np.abs(floats.jacobian(point)[1 + rows]) @ np.abs(point)
         inside = np.array([r >= 0 for r in residuals])
         if np.where(equality, np.abs(values) <= spacing, inside).all():
             return point, True
         targets = np.where(equality, 0.0, np.maximum(values, 2**push * spacing))
-        point = _step(landscape, point, rows, targets - values, release=push >= PUSHES // 2)
-        if not landscape.is_feasible(point):
+        point = _step(problem, point, rows, targets - values, release=push >= PUSHES // 2)
+        if not problem.is_feasible(point):
             break
     return start, False
 
 
 def _step(
-    landscape: Landscape, point: Floats, rows: np.ndarray, change: Floats, *, release: bool
+    problem: ScaledProblem, point: Floats, rows: np.ndarray, change: Floats, *, release: bool
 ) -> Floats:
     """The shortest step that changes the given constraints by `change`, to first order.
 
     Variables stay on their bounds, unless `release` lets those go that are pulled inwards.
     """
-    lengths = landscape.lengths(point)
-    slopes = landscape.floats.jacobian(point)[1 + rows] * lengths
+    lengths = problem.lengths(point)
+    slopes = problem.floats.jacobian(point)[1 + rows] * lengths
     norms = np.linalg.norm(slopes, axis=1)
     norms[norms == 0] = 1.0
     slopes, change = slopes / norms[:, None], change / norms
     if not (np.isfinite(slopes).all() and np.isfinite(change).all()):
         return point
     pull = change @ slopes if release else np.zeros(len(point))
-    free = ((point > landscape.floor) | (pull > 0)) & ((point < landscape.ceiling) | (pull < 0))
+    free = ((point > problem.floor) | (pull > 0)) & ((point < problem.ceiling) | (pull < 0))
     step = np.zeros(len(point))
     step[free] = np.linalg.lstsq(slopes[:, free], change)[0]
-    return landscape.clip(point + step * lengths)
+    return problem.clip(point + step * lengths)

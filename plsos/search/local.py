@@ -19,7 +19,7 @@ from plsos.search.descent import descend
 from plsos.search.feasible import project, push_inside, snap
 from plsos.search.newton import Stationary, refine
 from plsos.search.numeric import EPSILON
-from plsos.search.scaled_problem import Landscape, natural_lengths
+from plsos.search.scaled_problem import ScaledProblem, natural_lengths
 from plsos.search.starts import is_convex_quadratic, starting_points
 
 MOST_MINIMIZERS = 64
@@ -41,7 +41,7 @@ CENTRING_WORK = 30_000
 CENTRINGS = 3
 # Heights tie within this share of the objective's terms: above the error of a descent.
 TIE = 1e-8
-# Points this near, in the landscape's lengths, are one.
+# Points this near, in the variables' lengths, are one.
 SAME = 1e-9
 # Where the segment between two points is probed: unevenly, to miss a third minimizer midway.
 PROBES = (0.07, 0.38, 0.81)
@@ -49,12 +49,12 @@ PROBES = (0.07, 0.38, 0.81)
 
 @dataclass(eq=False)
 class _Found:
-    """A feasible point, and a landscape in x − `centre` that is accurate around it."""
+    """A feasible point, and the problem in x − `centre` that is accurate around it."""
 
     point: Floats
     height: float
     flat: bool
-    local: Landscape
+    local: ScaledProblem
     centre: Floats
     value: float | None = None
     """The exact objective rounded up, once `point` has been pushed inside the constraints."""
@@ -74,7 +74,7 @@ class LocalSearch:
         self._found: list[_Found] = []
         self._retries = RETRIES
         with _quiet():
-            self._landscape = Landscape.of(problem, self.lower, self.upper)
+            self._scaled = ScaledProblem.of(problem, self.lower, self.upper)
 
     def explore(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Solve locally from many starting points, polling `stop` at every iteration."""
@@ -86,13 +86,13 @@ class LocalSearch:
             return stop()
 
         with _quiet():
-            convex = is_convex_quadratic(self._landscape)
-            starts = starting_points(self._landscape, self.lower, self.upper, self._rng)
+            convex = is_convex_quadratic(self._scaled)
+            starts = starting_points(self._scaled, self.lower, self.upper, self._rng)
             for done, start in enumerate(starts):
                 spent = done >= SURE_STARTS and iterations > ITERATIONS
                 if spent or stop() or len(self.escapes) >= MOST_ESCAPES:
                     break
-                self._solve(self._landscape.clip(start), poll)
+                self._solve(self._scaled.clip(start), poll)
                 if convex and self._found:
                     break
 
@@ -101,7 +101,7 @@ class LocalSearch:
         point = np.array(point, dtype=np.float64)
         if np.isfinite(point).all():
             with _quiet():
-                self._solve(self._landscape.clip(point), lambda: False)
+                self._solve(self._scaled.clip(point), lambda: False)
 
     @property
     def value(self) -> float | None:
@@ -129,19 +129,19 @@ class LocalSearch:
     @cached_property
     def _horizon(self) -> Floats:
         ends = np.abs([self.lower, self.upper])
-        scale = np.maximum(natural_lengths(self._landscape.floats), 1.0)
+        scale = np.maximum(natural_lengths(self._scaled.floats), 1.0)
         return HORIZON * np.maximum(scale, np.where(np.isfinite(ends), ends, 0.0).max(axis=0))
 
     @cached_property
     def _can_centre(self) -> bool:
-        floats = self._landscape.floats
+        floats = self._scaled.floats
         exponents, (terms, _) = floats.exponents
         expansions = np.exp(np.bincount(terms, np.log1p(exponents), len(floats.rows)))
         return bool(expansions @ floats.degrees < CENTRING_WORK)
 
     def _noise(self, point: Floats) -> float:
         """The rounding error of the objective in floats."""
-        return 16 * EPSILON * float(self._landscape.floats.sizes(point)[0])
+        return 16 * EPSILON * float(self._scaled.floats.sizes(point)[0])
 
     def _lowest(self, slack: float) -> list[_Found]:
         """The points that floats cannot show to be more than `slack` above the lowest."""
@@ -150,37 +150,37 @@ class LocalSearch:
         return [found for found, noise in noises if found.height - noise <= least + slack]
 
     def _solve(self, start: Floats, stop: Callable[[], bool]) -> None:
-        landscape = self._landscape
+        scaled = self._scaled
         point = self._descend(start, stop)
         if point is not None and not self._is_known(point):
-            stationary = refine(landscape, point)
+            stationary = refine(scaled, point)
             if stationary.downhill is not None:
                 for sign in (1, -1):
-                    nudged = landscape.clip(point + sign * 0.01 * stationary.downhill)
+                    nudged = scaled.clip(point + sign * 0.01 * stationary.downhill)
                     lower = self._descend(nudged, stop)
-                    if lower is not None and landscape.height(lower) < landscape.height(point):
-                        self._keep(refine(landscape, lower), stop)
+                    if lower is not None and scaled.height(lower) < scaled.height(point):
+                        self._keep(refine(scaled, lower), stop)
             if stationary.downhill is None or self._is_record(point):
                 self._keep(stationary, stop)
-        if self._is_record(start) and landscape.is_feasible(start):
-            point = project(landscape, start)
+        if self._is_record(start) and scaled.is_feasible(start):
+            point = project(scaled, start)
             if point is not None and self._is_record(point):
                 self._keep(Stationary(point), stop)
 
     def _descend(self, start: Floats, stop: Callable[[], bool]) -> Floats | None:
         """The feasible end of a local solve, if it has one."""
-        landscape = self._landscape
+        scaled = self._scaled
 
         def is_far(point: Floats) -> bool:
             return bool((np.abs(point) > self._horizon).any())
 
         for penalise in (False, True):
-            end = descend(landscape, start, lambda x: is_far(x) or stop(), penalise=penalise)
-            point = project(landscape, end)
+            end = descend(scaled, start, lambda x: is_far(x) or stop(), penalise=penalise)
+            point = project(scaled, end)
             if point is not None:
                 if not is_far(point):
                     return point
-                if landscape.height(point) < landscape.height(start):
+                if scaled.height(point) < scaled.height(start):
                     self.escapes.append(point)
                 return None
             if penalise or not self._retries or stop():
@@ -189,14 +189,14 @@ class LocalSearch:
         return None
 
     def _is_record(self, point: Floats) -> bool:
-        height = self._landscape.height(point) + self._noise(point)
+        height = self._scaled.height(point) + self._noise(point)
         return all(height < found.height for found in self._found)
 
     def _ties(self, point: Floats) -> list[_Found]:
         """The points that are about as low as this one, nearest first."""
-        landscape = self._landscape
-        height, lengths = landscape.height(point), landscape.lengths(point)
-        tolerance = TIE * landscape.floats.sizes(np.maximum(np.abs(point), landscape.unit))[0]
+        scaled = self._scaled
+        height, lengths = scaled.height(point), scaled.lengths(point)
+        tolerance = TIE * scaled.floats.sizes(np.maximum(np.abs(point), scaled.unit))[0]
         ties = [found for found in self._found if abs(found.height - height) <= tolerance]
         return sorted(ties, key=lambda found: np.linalg.norm((found.point - point) / lengths))
 
@@ -205,7 +205,7 @@ class LocalSearch:
 
     def _drains(self, source: Floats, sink: Floats, around: _Found) -> bool:
         """Whether the segment from `source` to `sink` stays by the feasible set and never rises."""
-        local, lengths = around.local, self._landscape.lengths(sink)
+        local, lengths = around.local, self._scaled.lengths(sink)
         distance = np.linalg.norm((source - sink) / lengths)
         if distance <= SAME:
             return True
@@ -228,13 +228,13 @@ class LocalSearch:
         return True
 
     def _keep(self, stationary: Stationary, stop: Callable[[], bool]) -> None:
-        landscape, point = self._landscape, stationary.point
-        height, noise = landscape.height(point), self._noise(point)
+        scaled, point = self._scaled, stationary.point
+        height, noise = scaled.height(point), self._noise(point)
         if stationary.flat:
             rivals = [f for f in self._ties(point) if f.flat and f.height <= height + noise]
             if len(rivals) >= MOST_FLAT:
                 return
-        found = _Found(point, height, stationary.flat, landscape, np.zeros(len(point)))
+        found = _Found(point, height, stationary.flat, scaled, np.zeros(len(point)))
         if self._can_centre and all(height <= f.height + noise for f in self._lowest(0.0)):
             self._sharpen(found, stop)
         if self._is_known(found.point):
@@ -246,37 +246,37 @@ class LocalSearch:
 
     def _sharpen(self, found: _Found, stop: Callable[[], bool]) -> None:
         """Solve again around the point, where cancellation between terms no longer hides it."""
-        landscape = self._landscape
+        scaled = self._scaled
         for _ in range(CENTRINGS):
-            found.local, found.centre = landscape.centred(found.point), found.point
+            found.local, found.centre = scaled.centred(found.point), found.point
             local, origin = found.local, np.zeros(len(found.point))
             result = refine(local, origin)
             if result.flat or result.downhill is not None:
                 end = project(local, descend(local, result.point, lambda _: stop()))
                 if end is not None and local.height(end) < local.height(result.point):
                     result = refine(local, end)
-            point = landscape.clip(found.centre + result.point)
-            if not landscape.is_feasible(point) or (np.abs(point) > self._horizon).any():
+            point = scaled.clip(found.centre + result.point)
+            if not scaled.is_feasible(point) or (np.abs(point) > self._horizon).any():
                 break
-            found.point, found.height = point, landscape.height(point)
-            if (np.abs(result.point) <= SAME * landscape.unit).all():
+            found.point, found.height = point, scaled.height(point)
+            if (np.abs(result.point) <= SAME * scaled.unit).all():
                 break
 
     def _settle(self, found: _Found) -> float:
         """Fix the point's last digits, and evaluate it exactly; once."""
         if found.value is None:
-            landscape = self._landscape
+            scaled = self._scaled
             options = [found.point]
-            short = snap(landscape, found.point)
-            if (short != found.point).any() and landscape.is_feasible(short):
+            short = snap(scaled, found.point)
+            if (short != found.point).any() and scaled.is_feasible(short):
                 options.insert(0, short)
             ranked = [
-                (not inside, landscape.objective.evaluate(landscape.exact(point)), point)
-                for point, inside in (push_inside(landscape, option) for option in options)
+                (not inside, scaled.objective.evaluate(scaled.exact(point)), point)
+                for point, inside in (push_inside(scaled, option) for option in options)
             ]
             _, value, found.point = min(ranked, key=lambda option: option[:2])
             found.value = round_up(value)
-            found.height = to_float(value - landscape.objective.terms.get((), 0))
+            found.height = to_float(value - scaled.objective.terms.get((), 0))
         return found.value
 
 

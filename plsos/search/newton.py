@@ -9,11 +9,11 @@ import numpy as np
 from plsos.runtime.types import Floats
 from plsos.search.feasible import project
 from plsos.search.numeric import EPSILON
-from plsos.search.scaled_problem import Landscape, independent_rows
+from plsos.search.scaled_problem import ScaledProblem, independent_rows
 
 # The algebra is dense: a step with this many variables takes some tens of milliseconds.
 NEWTON_VARIABLES = 400
-# A constraint this near, in the landscape's lengths, is active: above a descent's own error.
+# A constraint this near, in the problem's lengths, is active: above a descent's own error.
 ACTIVE = 1e-7
 # At a minimum like x⁴ a step removes only a third of the error.
 STEPS = 40
@@ -32,17 +32,17 @@ class Stationary:
     """A direction of negative curvature, if there is one: this is no minimizer."""
 
 
-def refine(landscape: Landscape, start: Floats) -> Stationary:
+def refine(problem: ScaledProblem, start: Floats) -> Stationary:
     """Newton's method on the active set of a feasible point, which it never makes worse."""
     if len(start) > NEWTON_VARIABLES:
         return Stationary(start)
-    floats, lengths = landscape.floats, landscape.lengths(start)
-    point = np.where(start - landscape.floor < ACTIVE * lengths, landscape.floor, start)
-    point = np.where(landscape.ceiling - point < ACTIVE * lengths, landscape.ceiling, point)
-    free = np.flatnonzero((landscape.floor < point) & (point < landscape.ceiling))
+    floats, lengths = problem.floats, problem.lengths(start)
+    point = np.where(start - problem.floor < ACTIVE * lengths, problem.floor, start)
+    point = np.where(problem.ceiling - point < ACTIVE * lengths, problem.ceiling, point)
+    free = np.flatnonzero((problem.floor < point) & (point < problem.ceiling))
     slopes = floats.jacobian(point) * lengths
     near = floats.values(point)[1:] <= ACTIVE * np.linalg.norm(slopes[1:], axis=1)
-    rows = 1 + np.flatnonzero(landscape.equality | near)
+    rows = 1 + np.flatnonzero(problem.equality | near)
     rows = rows[independent_rows(slopes[rows][:, free])]
     noise = 8 * EPSILON * (floats.sizes(start)[0] + np.abs(slopes[0] / lengths) @ np.abs(start))
 
@@ -79,10 +79,10 @@ def refine(landscape: Landscape, start: Floats) -> Stationary:
         if size < EPSILON**0.75:
             break
         previous = size
-    found = project(landscape, landscape.clip(point))
+    found = project(problem, problem.clip(point))
     # The start may owe part of its height to violating the constraints by rounding error.
-    errors = landscape.violations(floats.values(start)[1:]) + 8 * EPSILON * floats.sizes(start)[1:]
-    limit = landscape.height(start) + noise + np.abs(weights[1:]) @ errors
-    if found is None or not landscape.height(found) <= limit:
+    errors = problem.violations(floats.values(start)[1:]) + 8 * EPSILON * floats.sizes(start)[1:]
+    limit = problem.height(start) + noise + np.abs(weights[1:]) @ errors
+    if found is None or not problem.height(found) <= limit:
         found = start
     return Stationary(found, flat, downhill)

@@ -27,7 +27,7 @@ LOG_LENGTH_LIMIT = 50.0
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class ScaledProblem:
     """Minimise `objective` over floor ≤ x ≤ ceiling and `constraints`.
 
     `width` is the size of the feasible set along each variable, or ∞. `unit` is the length that
@@ -45,7 +45,7 @@ class Landscape:
     unit: Floats
 
     @classmethod
-    def of(cls, problem: Problem, lower: Floats, upper: Floats) -> Landscape:
+    def of(cls, problem: Problem, lower: Floats, upper: Floats) -> ScaledProblem:
         """Linear constraints on one variable become bounds, rounded inwards."""
         index = {name: i for i, name in enumerate(problem.variables)}
         floor, ceiling = np.full(len(index), -np.inf), np.full(len(index), np.inf)
@@ -75,7 +75,7 @@ class Landscape:
             problem.variables, problem.objective, general, floor, ceiling, width, floats, unit
         )
 
-    def centred(self, centre: Floats) -> Landscape:
+    def centred(self, centre: Floats) -> ScaledProblem:
         """The same in x − centre. The shift is exact, so terms no longer cancel near `centre`."""
         change = {name: (c, fmpq(1)) for name, c in self.exact(centre).items() if c}
         objective = self.objective.substitute(change)

@@ -8,7 +8,7 @@ import numpy as np
 
 from plsos.runtime.types import Floats
 from plsos.search.newton import NEWTON_VARIABLES
-from plsos.search.scaled_problem import Landscape, natural_lengths
+from plsos.search.scaled_problem import ScaledProblem, natural_lengths
 
 # Starts = WORK / (terms + variables²), within these limits. The most take about 0.2 s on a small
 # problem; a dense quartic in 15 variables, with 3,876 terms, gets the fewest.
@@ -16,7 +16,7 @@ WORK, FEWEST_STARTS, MOST_STARTS = 10_000, 2, 64
 
 
 def starting_points(
-    landscape: Landscape, lower: Floats, upper: Floats, rng: np.random.Generator
+    problem: ScaledProblem, lower: Floats, upper: Floats, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """The centre of the box, then random points, in every orthant around it before any twice."""
     n = len(lower)
@@ -26,8 +26,8 @@ def starting_points(
     yield centre
     if not n:
         return
-    natural = natural_lengths(landscape.floats)
-    count = min(max(WORK // (len(landscape.floats.rows) + n * n), FEWEST_STARTS), MOST_STARTS)
+    natural = natural_lengths(problem.floats)
+    count = min(max(WORK // (len(problem.floats.rows) + n * n), FEWEST_STARTS), MOST_STARTS)
     orthants = rng.permutation(2**n) if 2**n <= count else None
     for k in range(count if orthants is not None else count - 1):
         if orthants is None:
@@ -44,9 +44,9 @@ def starting_points(
         yield np.clip(np.where(spread, centre + direction * (upper - centre), point), lower, upper)
 
 
-def is_convex_quadratic(landscape: Landscape) -> bool:
+def is_convex_quadratic(problem: ScaledProblem) -> bool:
     """Whether the objective is a convex quadratic and the constraints are linear."""
-    floats = landscape.floats
+    floats = problem.floats
     if (floats.degrees > np.where(floats.rows == 0, 2, 1)).any():
         return False
     if floats.dimension > 4 * NEWTON_VARIABLES:

@@ -1,4 +1,4 @@
-"""The default method's plan: which relaxations to attempt, in which frames, with which shots."""
+"""The default method's plan: which relaxations to attempt, in which scalings, with which shots."""
 
 from __future__ import annotations
 
@@ -16,25 +16,25 @@ from plsos.mmw.anneal.sampled import anneal_sampled
 from plsos.mmw.budget import check_budget, fewest_shots
 from plsos.mmw.stopping import StopReason
 from plsos.problem.problem import Problem
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.facial import NoCertificate
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import Relaxation, relax
-from plsos.relaxation.scaling import Frame, reframe
+from plsos.relaxation.scaling import Scaling, rescale
 from plsos.relaxation.size import largest_block
 from plsos.runtime.types import Floats
 from plsos.solver.polynomial_solver import PolynomialSolver
 from plsos.solver.presolve import Presolve
-from plsos.solver.prover import Attempt
+from plsos.solver.prover import Prover
 from plsos.solver.run import Run
 
-FREE_THRIFT = 0.01
+CLASSICAL_TOLERANCE_FACTOR = 0.01
 """Where stages need no circuits they cost little, so aim this far inside the tolerance."""
 
-ZOOMS = (1 / 8, 1 / 8, 1 / 8, 8.0**4, 8.0)
+RESCALINGS = (1 / 8, 1 / 8, 1 / 8, 8.0**4, 8.0)
 """The scales tried in turn when rounding, not the relaxation, ended a noise-free attempt."""
 
-SCOUTING = 0.25
+TRIAL_SHARE = 0.25
 """The share of the remaining shots that an order gets to show whether it is high enough."""
 
 PATIENCE = 4
@@ -49,101 +49,113 @@ class Annealing(PolynomialSolver):
         self._presolves: dict[int, Presolve] = {}
 
     def bound(self) -> StopReason:
-        layout_at = partial(self.structure, self.bracket.problem, self.run.options)
+        structure_at = partial(self.structure, self.bracket.problem, self.run.options)
         return (
-            self._rise(layout_at) if self.run.options.rising else self._bound(layout_at(self.order))
+            self._rise(structure_at)
+            if self.run.options.rising
+            else self._bound(structure_at(self.order))
         )
 
-    def _rise(self, layout_at: Callable[[int], Layout]) -> StopReason:
+    def _rise(self, structure_at: Callable[[int], BlockStructure]) -> StopReason:
         """Raise the order until the gap closes, or until the time, shots or memory run out."""
-        bracket, layout, idle = self.bracket, layout_at(self.order), 0
+        bracket, structure, idle = self.bracket, structure_at(self.order), 0
         if not bracket.problem.constraints:
-            return self._bound(layout)  # the Newton polytope makes every order the same
-        scouted = self.run.shots_left is not None and self._affords(layout, SCOUTING)
-        before, ending = bracket.lower, self._bound(layout, SCOUTING if scouted else 1.0)
+            return self._bound(structure)  # the Newton polytope makes every order the same
+        on_trial = self.run.shots_left is not None and self._affords(structure, TRIAL_SHARE)
+        before, ending = bracket.lower, self._bound(structure, TRIAL_SHARE if on_trial else 1.0)
         # A later order that the device or its spending cap refuses only ends the search.
         with suppress(InputError):
             while not (bracket.closed() or bracket.infeasible or ending is StopReason.TIME_LIMIT):
                 idle = 0 if self._gained(before) else idle + 1
-                higher = layout_at(layout.order + 1)
-                if idle >= PATIENCE or self._looks_tight() or not self._affords(higher, SCOUTING):
-                    return self._bound(layout) if scouted else ending
-                before, layout = bracket.lower, higher
-                ending = self._bound(layout, SCOUTING)
+                higher = structure_at(structure.order + 1)
+                if (
+                    idle >= PATIENCE
+                    or self._looks_tight()
+                    or not self._affords(higher, TRIAL_SHARE)
+                ):
+                    return self._bound(structure) if on_trial else ending
+                before, structure = bracket.lower, higher
+                ending = self._bound(structure, TRIAL_SHARE)
         return ending
 
-    def _bound(self, layout: Layout, share: float = 1.0) -> StopReason:
+    def _bound(self, structure: BlockStructure, share: float = 1.0) -> StopReason:
         """Bound the objective at one order, with this share of the remaining shots."""
         before = self.bracket.certificate
         try:
-            return self._attempts(layout, share)
+            return self._attempts(structure, share)
         finally:
             if before is None or self.bracket.certificate is not before:
-                self.order = layout.order
+                self.order = structure.order
 
-    def _attempts(self, layout: Layout, share: float) -> StopReason:
+    def _attempts(self, structure: BlockStructure, share: float) -> StopReason:
         """If no feasible point is known, first try to prove that there is none."""
         bracket, search = self.bracket, self.bracket.search
         points = bracket.best_points()
-        frame, framed = reframe(bracket.minimisation, search.lower, search.upper, points)
-        ideal = layout.ideal(framed)
+        scaling, scaled = rescale(bracket.minimisation, search.lower, search.upper, points)
+        ideal = structure.ideal(scaled)
         if ideal.inconsistent:
-            bracket.accept(replace(of_contradiction(ideal), change=frame.change))
+            bracket.accept(replace(of_contradiction(ideal), change=scaling.change))
             return StopReason.CLOSED
         if bracket.out_of_time():
             return StopReason.TIME_LIMIT
 
-        main, zero = self._relax(layout, frame, framed, ideal), None
+        main, zero = self._relax(structure, scaling, scaled, ideal), None
         if not points:
-            constraints = Problem(0, framed.constraints, variables=framed.variables)
+            constraints = Problem(0, scaled.constraints, variables=scaled.variables)
             with suppress(NoCertificate):
-                zero = relax(constraints, layout.blocks(constraints, ideal), ideal)
+                zero = relax(constraints, structure.blocks(constraints, ideal), ideal)
         needed = self._fewest(zero) + self._fewest(main)
         if self.run.shots_left is not None:
             check_budget(int(self.run.shots_left * share), needed)
         first = share * self._fewest(zero) / max(needed, 1)
-        ending, _ = self._attempt(frame, zero, first, refute=True)
+        ending, _ = self._attempt(scaling, zero, first, refute=True)
         if not bracket.infeasible:
-            ending, moments = self._attempt(frame, main, (share - first) / max(1 - first, 1e-9))
+            ending, moments = self._attempt(scaling, main, (share - first) / max(1 - first, 1e-9))
             if ending is StopReason.FINISHED and not (needed and self.run.shots_left is not None):
-                ending = self._zoom(layout, frame, main, moments)
+                ending = self._rescale(structure, scaling, main, moments)
         return ending
 
-    def _zoom(
-        self, layout: Layout, frame: Frame, relaxation: Relaxation | None, moments: Floats | None
+    def _rescale(
+        self,
+        structure: BlockStructure,
+        scaling: Scaling,
+        relaxation: Relaxation | None,
+        moments: Floats | None,
     ) -> StopReason:
-        """Try other frames: about the best points, or else the moments' mean, at other scales."""
+        """Try other scalings: about the best points, or else the moments' mean, at other scales."""
         bracket, ending = self.bracket, StopReason.FINISHED
-        for zoom in ZOOMS:
+        for factor in RESCALINGS:
             if ending is not StopReason.FINISHED or bracket.closed():
                 break
             points = bracket.best_points()
             if not points and relaxation is not None and moments is not None:
-                points = [frame.invert(relaxation.spread(moments)[0])]
+                points = [scaling.invert(relaxation.spread(moments)[0])]
             try:
-                frame = frame.zoomed(bracket.minimisation, points, zoom)
-                framed = frame.apply(bracket.minimisation)
+                scaling = scaling.recentred(bracket.minimisation, points, factor)
+                scaled = scaling.apply(bracket.minimisation)
             except (ArithmeticError, ValueError):
                 break
-            relaxation = self._relax(layout, frame, framed, layout.ideal(framed))
+            relaxation = self._relax(structure, scaling, scaled, structure.ideal(scaled))
             if relaxation is not None:
-                ending, moments = self._attempt(frame, relaxation, 1.0)
+                ending, moments = self._attempt(scaling, relaxation, 1.0)
         return ending
 
     def _relax(
-        self, layout: Layout, frame: Frame, framed: Problem, ideal: Ideal
+        self, structure: BlockStructure, scaling: Scaling, scaled: Problem, ideal: Ideal
     ) -> Relaxation | None:
         search = self.bracket.search
         with suppress(NoCertificate):
-            relaxation = relax(framed, layout.blocks(framed, ideal), ideal)
+            relaxation = relax(scaled, structure.blocks(scaled, ideal), ideal)
             if np.isfinite([search.lower, search.upper]).all():
                 return relaxation
-            presolve = Presolve(self.bracket.minimisation, layout)
-            return self._presolves.setdefault(layout.order, presolve).interior(frame, relaxation)
+            presolve = Presolve(self.bracket.minimisation, structure)
+            return self._presolves.setdefault(structure.order, presolve).interior(
+                scaling, relaxation
+            )
         return None
 
     def _attempt(
-        self, frame: Frame, relaxation: Relaxation | None, share: float, *, refute: bool = False
+        self, scaling: Scaling, relaxation: Relaxation | None, share: float, *, refute: bool = False
     ) -> tuple[StopReason, Floats | None]:
         if relaxation is None:
             return StopReason.NO_CERTIFICATE, None
@@ -156,11 +168,13 @@ class Annealing(PolynomialSolver):
             )
         else:
             proposals = anneal_exactly(pencil, target, self.oracle)
-        attempt = Attempt(self.bracket, frame, relaxation, refute=refute)
-        # Overflow spoils one trial step or draft, which is dropped, or else it ends the attempt.
+        prover = Prover(self.bracket, scaling, relaxation, refute=refute)
+        # Overflow spoils one trial step or candidate, which is dropped, or it ends the attempt.
         try:
             with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                return attempt.run(proposals, 1.0 if circuits else FREE_THRIFT), attempt.moments
+                return prover.run(
+                    proposals, 1.0 if circuits else CLASSICAL_TOLERANCE_FACTOR
+                ), prover.moments
         except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
             return StopReason.OUT_OF_RANGE, None
 
@@ -170,14 +184,14 @@ class Annealing(PolynomialSolver):
             return 0
         return fewest_shots(self.oracle.least_shots(relaxation.pencil), relaxation.pencil.sizes)
 
-    def _affords(self, layout: Layout, share: float) -> bool:
+    def _affords(self, structure: BlockStructure, share: float) -> bool:
         """Whether an order fits the memory, the device and this share of the shots."""
         problem = self.bracket.problem
         try:
-            size = largest_block(problem, layout)
+            size = largest_block(problem, structure)
             self.oracle.admit(size)
             if self.run.shots_left is not None:
-                blocks = len(layout.cliques) * (1 + 2 * len(problem.constraints))
+                blocks = len(structure.cliques) * (1 + 2 * len(problem.constraints))
                 check_budget(int(self.run.shots_left * share), 16 * size * blocks)
         except InputError:
             return False

@@ -18,7 +18,7 @@ from plsos.paper.form import Form, Program, Task
 from plsos.paper.forms import FORMS, choose_form
 from plsos.paper.guarantee import guarantee
 from plsos.problem.problem import Problem
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.size import BYTES_PER_ENTRY
 from plsos.results.result import Guarantee, Result, Status
 from plsos.runtime.memory import available_memory
@@ -49,8 +49,8 @@ class PaperMethod(PolynomialSolver):
         self._latest: tuple[Program, Search, float] | None = None
 
     @staticmethod
-    def structure(problem: Problem, options: SolveOptions, order: int) -> Layout:
-        return Layout.whole(problem, order)
+    def structure(problem: Problem, options: SolveOptions, order: int) -> BlockStructure:
+        return BlockStructure.whole(problem, order)
 
     def bound(self) -> StopReason:
         bracket, options = self.bracket, self.run.options

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 from plsos.mmw.stopping import StopReason
 from plsos.problem.problem import Problem
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.orthant import orthant_bounds
 from plsos.results.result import Result
 from plsos.search.unbounded import escape_curve
@@ -28,10 +28,10 @@ class PolynomialSolver(ABC):
         self.escape: str | None = None
 
     @staticmethod
-    def structure(problem: Problem, options: SolveOptions, order: int) -> Layout:
+    def structure(problem: Problem, options: SolveOptions, order: int) -> BlockStructure:
         """The blocks that the method works on."""
         orthant = orthant_bounds(problem) if options.form == "simplex" else None
-        return Layout.of(problem, order, sparse=options.sparse, orthant=orthant)
+        return BlockStructure.of(problem, order, sparse=options.sparse, orthant=orthant)
 
     @abstractmethod
     def bound(self) -> StopReason:

@@ -25,10 +25,10 @@ from plsos.mmw.classical import ClassicalOracle
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
 from plsos.relaxation.assembly import Block
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.facial import NoCertificate, respanned
 from plsos.relaxation.lasserre import Relaxation, relax
-from plsos.relaxation.scaling import Frame
+from plsos.relaxation.scaling import Scaling
 from plsos.runtime.types import Floats
 
 MOST_ENTRIES = 5000
@@ -48,27 +48,27 @@ FAILURES = NoCertificate, ArithmeticError, np.linalg.LinAlgError
 
 
 class Presolve:
-    """Shrinks the bases of one problem's relaxation, once, for all the frames that it is put in."""
+    """Shrinks the bases of one problem's relaxation, once, for all of its scalings."""
 
-    def __init__(self, problem: Problem, layout: Layout) -> None:
-        self._problem, self._layout = problem, layout
+    def __init__(self, problem: Problem, structure: BlockStructure) -> None:
+        self._problem, self._structure = problem, structure
 
-    def interior(self, frame: Frame, framed: Relaxation) -> Relaxation:
-        """`framed`, or the same on smaller bases if it has no positive definite solution."""
-        if framed.pencil.offsets[-1] > MOST_ENTRIES or not Metric(framed.pencil).direct:
-            return framed
+    def interior(self, scaling: Scaling, scaled: Relaxation) -> Relaxation:
+        """`scaled`, or the same on smaller bases if it has no positive definite solution."""
+        if scaled.pencil.offsets[-1] > MOST_ENTRIES or not Metric(scaled.pencil).direct:
+            return scaled
         with suppress(*FAILURES), np.errstate(all="ignore"):
-            if _probe(framed) is not None and self._blocks:
-                blocks = [_framed(block, frame) for block in self._blocks]
-                return relax(framed.problem, blocks, framed.ideal)
-        return framed
+            if _probe(scaled) is not None and self._blocks:
+                blocks = [_scaled(block, scaling) for block in self._blocks]
+                return relax(scaled.problem, blocks, scaled.ideal)
+        return scaled
 
     @cached_property
     def _blocks(self) -> tuple[Block, ...]:
         """In the user's own variables, where a kernel has small rational entries if anywhere."""
         with suppress(*FAILURES):
-            ideal = self._layout.ideal(self._problem)
-            relaxation = relax(self._problem, self._layout.blocks(self._problem, ideal), ideal)
+            ideal = self._structure.ideal(self._problem)
+            relaxation = relax(self._problem, self._structure.blocks(self._problem, ideal), ideal)
             for _ in range(MOST_PASSES):
                 if (smaller := _without_kernel(relaxation)) is None:
                     break
@@ -128,10 +128,10 @@ def _simplest(value: float, tolerance: float) -> fmpq:
     return fmpq(guess.numerator, guess.denominator)
 
 
-def _framed(block: Block, frame: Frame) -> Block:
+def _scaled(block: Block, scaling: Scaling) -> Block:
     multiplier = block.multiplier
     if not block.free:
-        moved = multiplier.polynomial.substitute(frame.change)
+        moved = multiplier.polynomial.substitute(scaling.change)
         multiplier = type(multiplier)(multiplier.factors, moved).normalised()
-    basis = [b.substitute(frame.change) for b in block.basis]
+    basis = [b.substitute(scaling.change) for b in block.basis]
     return respanned(Block(multiplier, block.basis, block.clique), basis)

@@ -1,4 +1,4 @@
-"""One run of the default method on one relaxation: its proposals become proofs and points."""
+"""From a method's unproved proposals to the bracket's proofs and points."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from plsos.certificate.infeasibility import of_infeasibility
-from plsos.certificate.repair import Draft, Drafter
-from plsos.certificate.rounding import round_draft
+from plsos.certificate.repair import Candidate, GramRepair
+from plsos.certificate.rounding import round_candidate
 from plsos.certificate.verify import NotProved
 from plsos.mmw.anneal.step import Proposal
 from plsos.mmw.stopping import OutOfReach, StopReason
 from plsos.relaxation.lasserre import Relaxation
-from plsos.relaxation.scaling import Frame
+from plsos.relaxation.scaling import Scaling
 from plsos.runtime.types import Floats
 from plsos.search.atoms import suggested_points
 from plsos.solver.bracket import Bracket
@@ -27,46 +27,51 @@ SMALL = 10_000
 EXTRACTION_STRIDE = 0.1
 """Points are sought in the moments at most once in this share of a run, and again at its end."""
 
-CAUTIONS = (1.0, 1e2, 1e4, 1e6)
-"""The margins to try in turn, as multiples of the least, when rounding spoils a draft."""
+MARGIN_FACTORS = (1.0, 1e2, 1e4, 1e6)
+"""The margins to try in turn, as multiples of the least, when rounding spoils a candidate."""
 
 SETTLED = 1e-5
 """Moments that move less than this in a stage are at rest: a hundredth of a gradient's 1e-3."""
 
 
-class Attempt:
-    """With `refute`, the objective is 0, so that any positive bound proves infeasibility."""
+class Prover:
+    """Turns a method's proposals for one relaxation into proofs and points.
+
+    With `refute`, the objective is 0, so that any positive bound proves infeasibility.
+    """
 
     def __init__(
-        self, bracket: Bracket, frame: Frame, relaxation: Relaxation, *, refute: bool = False
+        self, bracket: Bracket, scaling: Scaling, relaxation: Relaxation, *, refute: bool = False
     ) -> None:
-        self._bracket, self._frame, self._relaxation = bracket, frame, relaxation
+        self._bracket, self._scaling, self._relaxation = bracket, scaling, relaxation
         self._refute = refute
-        self._drafter = Drafter(relaxation)
+        self._repair = GramRepair(relaxation)
         self._small = relaxation.pencil.offsets[-1] < SMALL
         self._best, self._estimate, self._extracted = -math.inf, math.nan, 0.0
-        self._unproved: Draft | None = None
+        self._unproved: Candidate | None = None
         self.moments: Floats | None = None
         self._waiting = bracket.needs_moments and not refute
 
-    def run(self, proposals: Iterator[Proposal], thrift: float = 1.0) -> StopReason:
-        """Go on until the bracket is within `thrift` times the tolerance, or the method ends."""
+    def run(self, proposals: Iterator[Proposal], tolerance_factor: float = 1.0) -> StopReason:
+        """Go on until the gap is within this factor of the tolerance, or the method ends."""
         bracket, ending = self._bracket, StopReason.FINISHED
         held = bracket.certificate
         try:
             for proposal in proposals:
                 if proposal.gram is not None:
                     self._consider(
-                        self._drafter.draft(proposal.gram, proposal.errors, proposal.basis)
+                        self._repair.candidate(proposal.gram, proposal.errors, proposal.basis)
                     )
-                solved = proposal.moments is not None and self._follow(proposal, thrift)
-                if self._small or solved or self._would_close(thrift):
+                solved = proposal.moments is not None and self._follow(proposal, tolerance_factor)
+                if self._small or solved or self._would_close(tolerance_factor):
                     self._prove()
                 bracket.report(proposal.done)
-                if bracket.infeasible or (self._would_close(thrift) and not self._waiting):
+                if bracket.infeasible or (
+                    self._would_close(tolerance_factor) and not self._waiting
+                ):
                     ending = StopReason.CLOSED
                     break
-                if solved and self._near_estimate(thrift) and not self._waiting:
+                if solved and self._near_estimate(tolerance_factor) and not self._waiting:
                     ending = StopReason.SOLVED
                     break
                 if bracket.out_of_time():
@@ -80,7 +85,7 @@ class Attempt:
         self._extract()
         return ending
 
-    def _follow(self, proposal: Proposal, thrift: float) -> bool:
+    def _follow(self, proposal: Proposal, tolerance_factor: float) -> bool:
         """Take in the moments. True once they show, without noise, that the order is too low."""
         assert proposal.moments is not None
         if self._waiting and self.moments is not None and proposal.errors is None:
@@ -91,55 +96,65 @@ class Attempt:
             bracket.estimate = self._estimate if math.isfinite(self._estimate) else None
         drift, upper = abs(self._estimate - earlier), bracket.upper
         # Moments that have come to rest under the best point may lead to a better one.
-        promising = upper is None or upper - self._estimate > 4 * drift + self._goal(upper, thrift)
+        promising = upper is None or upper - self._estimate > 4 * drift + self._goal(
+            upper, tolerance_factor
+        )
         if promising and proposal.done >= self._extracted + EXTRACTION_STRIDE:
             self._extracted = proposal.done
             self._extract()
         if self._refute or proposal.errors is not None or not promising:
             return False
-        return drift <= self._goal(self._estimate, thrift) and self._near_estimate(thrift)
+        return drift <= self._goal(self._estimate, tolerance_factor) and self._near_estimate(
+            tolerance_factor
+        )
 
-    def _near_estimate(self, thrift: float) -> bool:
-        gap = self._estimate - self._relaxation.bound(self._drafted)
-        return abs(gap) <= self._goal(self._estimate, thrift) / 2
+    def _near_estimate(self, tolerance_factor: float) -> bool:
+        gap = self._estimate - self._relaxation.bound(self._best_value)
+        return abs(gap) <= self._goal(self._estimate, tolerance_factor) / 2
 
-    def _goal(self, value: float, thrift: float) -> float:
+    def _goal(self, value: float, tolerance_factor: float) -> float:
         """The gap to aim for. An absolute tolerance means little for an objective that is tiny."""
         options = self._bracket.options
         atol = options.atol * min(1.0, float(self._relaxation.unit))
-        return max(options.tol * abs(value), atol) * (thrift if self._small else 1.0)
+        return max(options.tol * abs(value), atol) * (tolerance_factor if self._small else 1.0)
 
-    def _consider(self, draft: Draft | None) -> None:
-        if draft is not None and draft.value > self._drafted:
-            self._unproved = draft
+    def _consider(self, candidate: Candidate | None) -> None:
+        if candidate is not None and candidate.value > self._best_value:
+            self._unproved = candidate
 
     @property
-    def _drafted(self) -> float:
+    def _best_value(self) -> float:
         """The best value so far, proved or about to be."""
         return self._best if self._unproved is None else self._unproved.value
 
-    def _would_close(self, thrift: float) -> bool:
+    def _would_close(self, tolerance_factor: float) -> bool:
         upper = self._bracket.upper
         if self._refute:
-            return upper is not None or self._drafted > 0
-        lower = self._relaxation.bound(self._drafted)
-        return upper is not None and upper - lower <= self._goal(upper, thrift)
+            return upper is not None or self._best_value > 0
+        lower = self._relaxation.bound(self._best_value)
+        return upper is not None and upper - lower <= self._goal(upper, tolerance_factor)
 
     def _prove(self) -> None:
         first = self._unproved
         if first is None or (self._refute and first.value <= 0):
             self._unproved = None
             return
-        for caution in CAUTIONS:
-            draft = first if caution == 1 else self._drafter.draft(first.gram, caution=caution)
-            if draft is None:
+        for margin_factor in MARGIN_FACTORS:
+            candidate = (
+                first
+                if margin_factor == 1
+                else self._repair.candidate(first.gram, margin_factor=margin_factor)
+            )
+            if candidate is None:
                 break
-            certificate = replace(round_draft(self._relaxation, draft), change=self._frame.change)
+            certificate = replace(
+                round_candidate(self._relaxation, candidate), change=self._scaling.change
+            )
             with suppress(NotProved):
                 if self._refute and not (certificate.bound or 0) > 0:
                     break
                 self._bracket.accept(of_infeasibility(certificate) if self._refute else certificate)
-                self._best = max(self._best, draft.value)
+                self._best = max(self._best, candidate.value)
                 break
         self._unproved = None
 
@@ -150,4 +165,4 @@ class Attempt:
             return
         for point in suggested_points(relaxation, self.moments, bracket.rng):
             if not bracket.out_of_time():
-                bracket.search.polish(self._frame.invert(point))
+                bracket.search.polish(self._scaling.invert(point))

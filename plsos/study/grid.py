@@ -63,7 +63,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Grid:
-    """`floor` is the noise-free run. `identity` is what a folder must match to be resumed."""
+    """A sweep's runs, its noise-free `floor`, and the `identity` that a folder must match."""
 
     runs: list[Run]
     floor: Run

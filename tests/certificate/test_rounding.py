@@ -6,8 +6,8 @@ import pytest
 
 from plsos import NotProved, Problem
 from plsos.certificate.infeasibility import of_contradiction, of_infeasibility
-from plsos.certificate.repair import Drafter
-from plsos.certificate.rounding import round_draft
+from plsos.certificate.repair import GramRepair
+from plsos.certificate.rounding import round_candidate
 from plsos.certificate.verify import verify
 from plsos.mmw.anneal.exact import anneal_exactly
 from plsos.mmw.classical import ClassicalOracle
@@ -31,8 +31,8 @@ def annealed(relaxation, stages):
     return list(islice((p.gram for p in proposals if p.gram is not None), stages))[-1]
 
 
-def proved(relaxation, draft):
-    certificate = round_draft(relaxation, draft)
+def proved(relaxation, candidate):
+    certificate = round_candidate(relaxation, candidate)
     verify(relaxation.problem, certificate)
     return certificate
 
@@ -40,11 +40,11 @@ def proved(relaxation, draft):
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_a_draft_rounds_to_a_proof_of_its_own_value(name):
     relaxation = relaxed(PROBLEMS[name], 2)
-    pencil, draft = relaxation.pencil, Drafter(relaxation).draft(annealed(relaxation, 8))
-    np.testing.assert_allclose(pencil.traces(draft.gram)[1:], relaxation.target[1:], atol=1e-13)
-    assert min(np.linalg.eigvalsh(g)[0] for g in pencil.blocks(draft.gram)) > 0
-    bound = float(proved(relaxation, draft).bound)
-    assert bound == pytest.approx(relaxation.bound(draft.value), abs=1e-12)
+    pencil, candidate = relaxation.pencil, GramRepair(relaxation).candidate(annealed(relaxation, 8))
+    np.testing.assert_allclose(pencil.traces(candidate.gram)[1:], relaxation.target[1:], atol=1e-13)
+    assert min(np.linalg.eigvalsh(g)[0] for g in pencil.blocks(candidate.gram)) > 0
+    bound = float(proved(relaxation, candidate).bound)
+    assert bound == pytest.approx(relaxation.bound(candidate.value), abs=1e-12)
     assert -1e-7 < referee.relaxation_value(relaxation.problem, 2) - bound < 1e-4
 
 
@@ -56,33 +56,33 @@ def test_noise_loosens_the_proof_by_about_its_own_size(name):
     for error in (1e-4, 1e-3, 1e-2):
         noise = pencil.stacks(rng.normal(scale=error, size=len(gram)))
         noisy = gram + flatten([(n + n.mT) / np.sqrt(2) for n in noise])
-        draft = Drafter(relaxation).draft(noisy, np.full(len(pencil.sizes), error))
-        assert -1e-7 < value - float(proved(relaxation, draft).bound) < 10 * error
+        candidate = GramRepair(relaxation).candidate(noisy, np.full(len(pencil.sizes), error))
+        assert -1e-7 < value - float(proved(relaxation, candidate).bound) < 10 * error
 
 
 def test_the_repair_does_not_solve_the_problem():
     relaxation = relaxed(PROBLEMS["ball"], 2)
     identity = flatten([np.eye(size) for size in relaxation.pencil.sizes])
-    bound = float(proved(relaxation, Drafter(relaxation).draft(identity)).bound)
+    bound = float(proved(relaxation, GramRepair(relaxation).candidate(identity)).bound)
     assert bound < referee.relaxation_value(relaxation.problem, 2) - 0.1
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf])
 def test_a_matrix_that_is_not_finite_gives_no_draft(value):
     relaxation = relaxed(PROBLEMS["ball"], 2)
-    assert Drafter(relaxation).draft(np.full(relaxation.pencil.offsets[-1], value)) is None
+    assert GramRepair(relaxation).candidate(np.full(relaxation.pencil.offsets[-1], value)) is None
 
 
 def test_a_draft_that_misses_the_constraints_rounds_to_no_proof():
     relaxation = relaxed(PROBLEMS["ball"], 2)
-    draft = Drafter(relaxation).draft(annealed(relaxation, 4))
+    candidate = GramRepair(relaxation).candidate(annealed(relaxation, 4))
     with pytest.raises(NotProved, match="diagonally dominant"):
-        proved(relaxation, replace(draft, gram=draft.gram * 0.99))
+        proved(relaxation, replace(candidate, gram=candidate.gram * 0.99))
 
 
 def test_a_positive_bound_on_zero_proves_infeasibility():
     relaxation = relaxed(Problem(0, ["x^2 + y^2 <= 1", "x + y == 3"]), 1)
-    certificate = proved(relaxation, Drafter(relaxation).draft(annealed(relaxation, 1)))
+    certificate = proved(relaxation, GramRepair(relaxation).candidate(annealed(relaxation, 1)))
     assert certificate.bound > 0
     claim = of_infeasibility(certificate)
     assert claim.bound is None

@@ -6,6 +6,7 @@ import pytest
 
 import plsos
 from plsos import InputError, NotProved, ParametricBound, Problem
+from plsos.backends.local.statevector import StateVectorRunner
 
 TRIANGLE = "x*y + a*y*z + x*z + b*x"
 CASES = {
@@ -93,3 +94,14 @@ def test_what_has_no_gradient_says_why(objective, constraints, values, error, wo
     with pytest.raises(error, match=words):
         bound = ParametricBound(objective, "a", subject_to=constraints, device="classical", seed=1)
         qml.grad(bound)(qml.numpy.array(values))
+
+
+def test_a_loop_of_solves_resumes_from_its_journals(tmp_path, monkeypatch):
+    def loop():
+        bound = plsos.ParametricBound("x^4 + a*x", "a", shots=400, journal=tmp_path / "loop")
+        return [bound([a]) for a in (1.0, 2.0)]
+
+    first = loop()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["loop", "loop.2"]
+    monkeypatch.setattr(StateVectorRunner, "run", lambda *_: pytest.fail("a round ran again"))
+    assert loop() == first

@@ -9,7 +9,7 @@ import plsos
 from plsos.backends import open_oracle
 from plsos.cli.app import run
 from plsos.errors import InputError
-from plsos.quantum.amplification import AmplifiedCircuit, Ladder, _Rung
+from plsos.quantum.amplification import AmplifiedCircuit, AmplitudeEstimation, _Stage
 from plsos.quantum.encodings.dense import Dense, Reflection
 from plsos.quantum.gibbs import GibbsCircuit, PrepareGibbs, setting_qnode
 from plsos.quantum.measurement import setting_probabilities
@@ -110,13 +110,13 @@ def test_the_trace_is_right_and_the_error_is_the_one_reported(acceptance, shots)
     job = Job(GibbsCircuit(encode(np.eye(2), 1e-2)), np.full(2, shots // 2))
     misses, errors = [], []
     for _ in range(repeats):
-        ladder = Ladder(job, 99)
-        while not ladder.finished:
-            step = ladder.next_job()
+        estimation = AmplitudeEstimation(job, 99)
+        while not estimation.finished:
+            step = estimation.next_job()
             amplitude = np.sin(step.circuit.passes * np.arcsin(np.sqrt(acceptance)))
-            ladder.record(rng.multinomial(step.shots, setting_probabilities(amplitude * root)))
-        misses.append(ladder.density() - acceptance * root @ root.T)
-        errors.append(ladder.error())
+            estimation.record(rng.multinomial(step.shots, setting_probabilities(amplitude * root)))
+        misses.append(estimation.density() - acceptance * root @ root.T)
+        errors.append(estimation.error())
     # The rms of 120 × 3 entries is itself uncertain by 5%.
     assert 0.75 < rms(misses) / rms(errors) < 1.2
     traces = np.trace(misses, axis1=1, axis2=2)
@@ -128,7 +128,7 @@ def test_the_trace_is_right_and_the_error_is_the_one_reported(acceptance, shots)
 @pytest.mark.parametrize("shots", [48, 500, 20_000])
 def test_a_pilots_interval_rarely_misses(shots):
     counts = np.arange(shots + 1)
-    low, high = np.array([_Rung(1, False, shots, count).interval() for count in counts]).T
+    low, high = np.array([_Stage(1, False, shots, count).interval() for count in counts]).T
     for angle in np.geomspace(1e-3, np.pi / 2, 150):
         chances = binom.pmf(counts, shots, np.sin(angle) ** 2)
         assert chances[(angle < low) | (angle > high)].sum() < 3e-4
@@ -136,10 +136,12 @@ def test_a_pilots_interval_rarely_misses(shots):
 
 def test_pilots_that_contradict_the_amplified_counts_widen_the_error():
     def error(amplified_rate):
-        ladder = Ladder(Job(GibbsCircuit(encode(np.eye(2), 1e-2)), np.full(2, 10**6)), 3)
+        estimation = AmplitudeEstimation(
+            Job(GibbsCircuit(encode(np.eye(2), 1e-2)), np.full(2, 10**6)), 3
+        )
         for rate in (np.sin(0.3) ** 2, amplified_rate):
-            ladder.record(np.outer(ladder.next_job().shots, [rate / 2, rate / 2, 1 - rate]))
-        return ladder.error(), np.trace(ladder.density()) - np.sin(0.3) ** 2
+            estimation.record(np.outer(estimation.next_job().shots, [rate / 2, rate / 2, 1 - rate]))
+        return estimation.error(), np.trace(estimation.density()) - np.sin(0.3) ** 2
 
     clean, miss = error(np.sin(0.9) ** 2)
     assert abs(miss) < 1e-12

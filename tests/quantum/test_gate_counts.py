@@ -13,7 +13,7 @@ from plsos.quantum.encodings.registry import open_encoding
 from plsos.quantum.gate_counts import Gates, count_terms
 from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.tapes import compile_setting
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.lasserre import relax
 
 
@@ -33,9 +33,9 @@ def both(name, basis):
 )
 def test_counts_equal_the_specs_of_the_compiled_circuit(encoding, objective):
     problem = load_problem(objective)
-    layout = Layout.of(problem, problem.objective.degree // 2)
-    ideal = layout.ideal(problem)
-    pencil = relax(problem, layout.blocks(problem, ideal), ideal).pencil
+    structure = BlockStructure.of(problem, problem.objective.degree // 2)
+    ideal = structure.ideal(problem)
+    pencil = relax(problem, structure.blocks(problem, ideal), ideal).pencil
     weights = np.random.default_rng(1).normal(size=pencil.count) / 10
     encoder = open_encoding(encoding)
     (block,) = encoder.encode(Hamiltonian(pencil, weights, np.ones(1)), {0: 1e-2})

@@ -9,7 +9,7 @@ from scipy.stats import ortho_group
 
 import plsos
 from plsos.backends import open_oracle
-from plsos.backends.local.device import PlainRunner
+from plsos.backends.local.device import DeviceRunner
 from plsos.backends.local.target import Target
 from plsos.backends.profile import find_profile
 from plsos.errors import InputError
@@ -44,7 +44,7 @@ class Recording(qml.devices.DefaultQubit):
 
 def limited(amplify=False, **limits):
     device, limits = Recording(), Limits(**limits)
-    runner = PlainRunner(Target("mine", lambda _: device, limits=limits))
+    runner = DeviceRunner(Target("mine", lambda _: device, limits=limits))
     return DeviceOracle(runner, Dense(), amplify=amplify, limits=limits), device.batches
 
 

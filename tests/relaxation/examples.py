@@ -3,7 +3,7 @@
 from itertools import combinations_with_replacement
 
 from plsos import Problem
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.lasserre import relax
 
 
@@ -18,6 +18,6 @@ def random_polynomial(rng, names, degree):
 
 
 def relaxed(problem, order, split=True):
-    layout = (Layout.of if split else Layout.whole)(problem, order)
-    ideal = layout.ideal(problem)
-    return relax(problem, layout.blocks(problem, ideal), ideal)
+    structure = (BlockStructure.of if split else BlockStructure.whole)(problem, order)
+    ideal = structure.ideal(problem)
+    return relax(problem, structure.blocks(problem, ideal), ideal)

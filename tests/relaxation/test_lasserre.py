@@ -5,7 +5,7 @@ import pytest
 
 import plsos
 from plsos import Problem
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.multipliers import inequalities, pair_bounds
 from plsos.relaxation.pencil import Basis, flatten
 from plsos.relaxation.size import largest_block
@@ -88,7 +88,7 @@ def test_the_matrices_are_the_referees(kind):
         [referee.exponent_of(m, names) for m in relaxation.monomials],
     )
     assert sorted(gammas) == sorted(referee.exponents(3, 2 * order))
-    assert pencil.sizes[0] == largest_block(problem, Layout.of(problem, order))
+    assert pencil.sizes[0] == largest_block(problem, BlockStructure.of(problem, order))
     ours = [pencil.blocks(column) for column in pencil.matrix.toarray().T]
     multipliers = [polynomial("1"), *(c.polynomial for c in problem.constraints)]
     for b, (block, g) in enumerate(zip(relaxation.blocks, multipliers, strict=True)):

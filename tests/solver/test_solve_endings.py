@@ -211,3 +211,8 @@ def test_an_interrupt_before_any_proof_gives_no_bound():
     result = plsos.solve(QUARTIC, seed=1, progress=interrupt)
     assert result.status == Status.NO_BOUND
     assert "interrupted before anything was proved" in result.message
+
+
+def test_zero_tolerances_keep_every_minimizer():
+    result = plsos.solve("(x^2+y-11)^2 + (x+y^2-7)^2", device="classical", tol=0, atol=0, seed=1)
+    assert len(result.minimizers) == 4

@@ -11,7 +11,7 @@ from plsos.quantum.oracle import DeviceOracle
 from plsos.runtime.types import Ints
 
 
-class MeteredOracle(DeviceOracle):
+class CappedOracle(DeviceOracle):
     """Has the cap check a method's forecast, and keeps the cost in its tally."""
 
     def meter(self, cap: Cap, ledger: Ledger | None) -> None:

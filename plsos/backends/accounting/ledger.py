@@ -39,7 +39,9 @@ class Step:
 
 
 class Ledger:
-    """`spent` is the price of all that a device took, and `wasted` the part that gave no counts.
+    """A run's steps, and what they cost.
+
+    `spent` is the price of all that a device took, and `wasted` the part that gave no counts.
 
     `held` is the price of requests that got no answer, and of which the vendor then had no record.
     """

@@ -19,7 +19,7 @@ SHOTS_PER_CIRCUIT = 250_000
 
 
 @dataclass(frozen=True)
-class PlainRunner:
+class DeviceRunner:
     """Sends a round's circuits as one batch, and knows only what the device returns."""
 
     target: Target

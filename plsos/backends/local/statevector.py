@@ -15,10 +15,10 @@ from plsos.runtime.types import Floats
 
 
 @dataclass(frozen=True)
-class PrefixRunner:
+class StateVectorRunner:
     """Runs the gates that the settings share once, then draws each setting's counts.
 
-    The counts have the distribution of `PlainRunner`'s, at a cost that does not grow with shots.
+    The counts have the distribution of `DeviceRunner`'s, at a cost that does not grow with shots.
     """
 
     target: Target

@@ -19,7 +19,7 @@ working copies of each. At 18 qubits lightning.qubit took 59 bytes, and default.
 
 @dataclass(frozen=True)
 class Target:
-    """`device(n)` is a PennyLane device with at least n wires, for n up to `wires`."""
+    """A local device. `device(n)` builds it with at least n wires, for n up to `wires`."""
 
     name: str
     device: Callable[[int], qml.devices.Device]

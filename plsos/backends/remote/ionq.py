@@ -45,7 +45,7 @@ URL_VARIABLE = "PLSOS_IONQ_URL"
 PAGES = 100
 """How far `find` reads the list of jobs, which has no filter by name and no promised order."""
 
-ROUNDING = 1e-2
+SUM_TOLERANCE = 1e-2
 """How far rounded probabilities may add up from 1: four digits each, for 200 outcomes."""
 
 _JOB_SETTINGS = ("compilation", "error_mitigation", "noise_model", "noise_seed", "metadata")
@@ -235,10 +235,10 @@ def _marginal(histogram: object, tape: QuantumScript) -> dict[str, float]:
     for key, weight in histogram.items():
         if not key.isdecimal() or int(key) >> width:
             raise Malformed(f"IonQ's results hold an outcome that {width} qubits cannot give")
-        if type(weight) not in (int, float) or not 0 <= weight <= 1 + ROUNDING:
+        if type(weight) not in (int, float) or not 0 <= weight <= 1 + SUM_TOLERANCE:
             raise Malformed("IonQ's results hold a value that is no probability")
         weights["".join(str(int(key) >> wire & 1) for wire in wires)] += weight
-    if not 0 < (total := sum(weights.values())) <= 1 + ROUNDING:
+    if not 0 < (total := sum(weights.values())) <= 1 + SUM_TOLERANCE:
         raise Malformed(f"IonQ's probabilities add up to {total:.3g}")
     return dict(sorted(weights.items()))
 

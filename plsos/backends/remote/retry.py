@@ -26,8 +26,8 @@ LONGEST_REASON = 600
 """Characters. A gateway's error can be a whole web page."""
 
 
-class Courier:
-    """`connect` is called at the first request."""
+class RetryingClient:
+    """A service with bounded retries and exponential backoff. `connect` is called at first use."""
 
     def __init__(self, device: str, connect: Callable[[], Service], clock: Clock) -> None:
         self.device, self._connect, self._clock = device, connect, clock

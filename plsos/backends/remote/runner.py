@@ -16,7 +16,7 @@ from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import of_circuit
 from plsos.backends.accounting.ledger import Ledger, Step
 from plsos.backends.remote import service
-from plsos.backends.remote.retry import Courier
+from plsos.backends.remote.retry import RetryingClient
 from plsos.backends.remote.service import (
     Done,
     Failed,
@@ -35,7 +35,7 @@ from plsos.runtime.types import Floats
 
 @dataclass(eq=False)
 class _Task:
-    """`sent` counts this process's submissions. The counts are added to `row`."""
+    """One circuit's shots. `sent` counts this process's submissions, and `row` its counts."""
 
     number: int
     circuit: GibbsCircuit
@@ -51,14 +51,14 @@ class RemoteRunner:
     """Keeps a round's tasks in flight together, and pays for none that the ledger already has."""
 
     def __init__(
-        self, courier: Courier, limits: Limits, ledger: Ledger, cap: Cap, seed: int
+        self, client: RetryingClient, limits: Limits, ledger: Ledger, cap: Cap, seed: int
     ) -> None:
-        self._courier, self._limits, self._ledger, self._cap = courier, limits, ledger, cap
+        self._client, self._limits, self._ledger, self._cap = client, limits, ledger, cap
         self._seed, self._steps = seed, 0
 
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         if (wires := self._limits.wires) is not None and qubits > wires:
-            return f"device {self._courier.device} has {wires} wires"
+            return f"device {self._client.device} has {wires} wires"
         return None
 
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
@@ -113,19 +113,19 @@ class RemoteRunner:
             elif time.monotonic() - heard >= patience.stuck:
                 raise self._give_up(flying)
             else:
-                self._courier.wait(delay)
+                self._client.wait(delay)
                 delay = min(2 * delay, patience.longest_delay)
 
     def _submit(self, task: _Task, *, crowded: bool) -> bool:
         """See that the task has a job. False if the vendor has no room until another job ends."""
-        ledger, courier = self._ledger, self._courier
+        ledger, client = self._ledger, self._client
         step = ledger.steps.get(task.number)
         if step is not None and step.job is not None:
             return True
-        vendor = courier.vendor  # Built before anything is charged, as it may be refused.
+        vendor = client.vendor  # Built before anything is charged, as it may be refused.
         # Whether the step's token may have made a job whose id is not known.
         doubt = inherited = step is not None
-        for retry in courier.retries():
+        for retry in client.retries():
             if doubt and not vendor.idempotent:
                 if self._find(task):
                     return True
@@ -135,7 +135,7 @@ class RemoteRunner:
             if not doubt:
                 self._cap.reserve(task.number, task.fingerprint, task.shots, 1)
             try:
-                job = courier.once(vendor.submit, task.tape, self._step(task).token)
+                job = client.once(vendor.submit, task.tape, self._step(task).token)
             except service.ServiceError as error:
                 doubt = doubt or not isinstance(error, NotSent | Rejected)
                 if not doubt:
@@ -144,41 +144,41 @@ class RemoteRunner:
                         return False
                 retry("a job could not be submitted", error)
             else:
-                ledger.write("submitted", task.number, job=courier.redact(job))
+                ledger.write("submitted", task.number, job=client.redact(job))
                 task.sent += 1
                 return True
         raise AssertionError("the last retry raises")
 
     def _find(self, task: _Task) -> bool:
         """Adopt the job that the step's token made, if it made one."""
-        courier, token = self._courier, self._step(task).token
+        client, token = self._client, self._step(task).token
 
         def find() -> str | None:
             try:
-                return courier.vendor.find(token)
+                return client.vendor.find(token)
             except KeyRefused:
                 raise
             except Rejected as error:
-                reason = courier.redact(error)
+                reason = client.redact(error)
             self._ledger.write("failed", task.number, reason=f"outcome unknown: {reason}")
-            raise courier.failure(
+            raise client.failure(
                 f"a job named {token} may have been created, and it cannot be looked up "
                 f"({reason}). It counts as paid, and a resumed run sends its circuit again"
             )
 
-        if (job := courier.repeat(f"the job named {token} could not be looked up", find)) is None:
+        if (job := client.repeat(f"the job named {token} could not be looked up", find)) is None:
             return False
-        self._ledger.write("submitted", task.number, job=courier.redact(job))
+        self._ledger.write("submitted", task.number, job=client.redact(job))
         task.sent += 1
         return True
 
     def _poll(self, task: _Task) -> bool:
         """Whether the job has ended: with counts, or so that the task may be sent again."""
-        courier, job = self._courier, self._step(task).job
+        client, job = self._client, self._step(task).job
         assert job is not None
 
         def ask() -> Pending | Done | Failed:
-            reply = courier.vendor.poll(job, task.tape)
+            reply = client.vendor.poll(job, task.tape)
             if isinstance(reply, Done):
                 try:
                     counts_row(reply.counts, task.circuit, task.shots)
@@ -186,7 +186,7 @@ class RemoteRunner:
                     raise Malformed(f"the reply is malformed: {error}") from None
             return reply
 
-        reply = courier.repeat(f"job {job} could not be read", ask)
+        reply = client.repeat(f"job {job} could not be read", ask)
         if isinstance(reply, Pending):
             task.state = reply.state
             return False
@@ -198,20 +198,20 @@ class RemoteRunner:
                 )
             self._ledger.write("counts", task.number, counts=counts)
             return True
-        self._ledger.write("failed", task.number, reason=courier.redact(reply.reason))
+        self._ledger.write("failed", task.number, reason=client.redact(reply.reason))
         # Someone meant a cancelled job to stop. To run the command again says otherwise.
         if task.sent > (0 if reply.cancelled else service.PATIENCE.reruns):
             verb = "was cancelled" if reply.cancelled else "failed"
-            raise courier.failure(f"job {job} {verb}: {reply.reason}")
+            raise client.failure(f"job {job} {verb}: {reply.reason}")
         return True
 
     def _give_up(self, flying: Sequence[_Task]) -> DeviceError:
         """The jobs stay in the ledger, so a resumed run collects any that ended after all."""
-        courier = self._courier
+        client = self._client
         for task in flying:
             with suppress(service.ServiceError):
-                courier.once(courier.vendor.cancel, self._step(task).job)
-        return courier.failure(
+                client.once(client.vendor.cancel, self._step(task).job)
+        return client.failure(
             f"job {self._step(flying[0]).job} is stuck: still {flying[0].state} after "
             f"{service.PATIENCE.stuck:,g} s in which no job ended. The vendor was asked to cancel "
             "the jobs in flight"

@@ -29,7 +29,7 @@ LOWEST_CEILING = -8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class MeasuredState:
     """G = exp(−Σ weights[γ]·B_γ) as the oracle gave it, with its eigenpairs run by run."""
 
     weights: Floats
@@ -43,14 +43,14 @@ class Reading:
     """Whether the oracle needs a ceiling on G's eigenvalues, as a circuit does."""
 
 
-def read(
+def measure_state(
     oracle: Oracle,
     pencil: Pencil,
     weights: Floats,
     ceilings: Floats | None,
     shots: Ints | None = None,
     basis: Basis | None = None,
-) -> Reading:
+) -> MeasuredState:
     """Measure G. `ceilings` guesses an upper bound on the logarithm of each block's norm."""
     unshifted = Hamiltonian(pencil, weights, np.zeros(len(pencil.sizes)), basis)
     stacks = pencil.stacks(unshifted.flat())
@@ -77,7 +77,7 @@ def read(
     vectors = [spectrum.vectors for spectrum in spectra]
     if basis is not None:
         gram, vectors = flatten(basis.outward(pencil.stacks(gram))), basis.columns(vectors)
-    return Reading(
+    return MeasuredState(
         weights=weights,
         ceilings=shifts,
         gram=gram,
@@ -109,17 +109,17 @@ def _measured_spectrum(
     return Spectrum(energies, u)
 
 
-def ceilings_at(pencil: Pencil, reading: Reading, weights: Floats, room: float) -> Floats:
-    """For each block, ln of `room` times the norm that this reading predicts at new weights.
+def ceilings_at(pencil: Pencil, measured: MeasuredState, weights: Floats, factor: float) -> Floats:
+    """For each block, ln of `factor` times the norm that `measured` predicts at new weights.
 
-    A block that saturated gets the room twice over.
+    A block that saturated gets the factor twice over.
     """
-    if not reading.bounded:
+    if not measured.bounded:
         return np.zeros(len(pencil.sizes))
-    changes = pencil.stacks(pencil.combine(weights - reading.weights))
+    changes = pencil.stacks(pencil.combine(weights - measured.weights))
     tops = []
-    for u, energies, change in zip(reading.vectors, reading.energies, changes, strict=True):
+    for u, energies, change in zip(measured.vectors, measured.energies, changes, strict=True):
         predicted = u.mT @ change @ u + energies[:, None] * np.eye(u.shape[1])
         tops.append(-np.linalg.eigvalsh(predicted)[:, 0])
-    ceilings = np.concatenate(tops) + np.log(room) * (1 + reading.saturated)
+    ceilings = np.concatenate(tops) + np.log(factor) * (1 + measured.saturated)
     return np.maximum(ceilings, ceilings.max() + LOWEST_CEILING)

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from plsos.mmw.anneal.metric_direct import Formed
-from plsos.mmw.anneal.metric_entrywise import Entrywise
+from plsos.mmw.anneal.metric_direct import DirectInverse
+from plsos.mmw.anneal.metric_entrywise import EntrywiseInverse
 from plsos.relaxation.pencil import Pencil, flatten
 from plsos.runtime.types import Floats, Ints
 
@@ -53,8 +53,8 @@ class Metric:
         self.pencil = pencil
         self.free = np.setdiff1d(np.arange(pencil.count), [0] if fixed is None else fixed)
         self.moving = Pencil(pencil.sizes, pencil.matrix[:, self.free])
-        formed = Formed(self.moving)
-        entrywise = Entrywise.of(self.moving) if formed.work > TRIFLING_WORK else None
+        formed = DirectInverse(self.moving)
+        entrywise = EntrywiseInverse.of(self.moving) if formed.work > TRIFLING_WORK else None
         self.solver = entrywise or (formed if formed.work <= DIRECT_WORK else None)
         self.direct = self.solver is not None
 
@@ -84,7 +84,7 @@ class Tangent:
         z, free, solver = np.zeros(len(residual)), self.metric.free, self.metric.solver
         if not residual[free].any():
             return z
-        if isinstance(solver, Formed):
+        if isinstance(solver, DirectInverse):
             z[free] = self._inverse(residual[free])
         elif solver is None:
             most = MOST_PRODUCTS * (1 if tolerance >= SINGLE_PRECISION else 4)

@@ -20,7 +20,7 @@ RIDGE = 1e-14
 """Added to the unit diagonal of K, so that rounding cannot make it indefinite."""
 
 
-class Formed:
+class DirectInverse:
     """Forms and factorises K. `work` counts the multiplications that forming it takes."""
 
     def __init__(self, pencil: Pencil) -> None:

@@ -24,8 +24,10 @@ MOST_CELLS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Entrywise:
-    """`placed` takes a residual to the flat matrix that has those traces.
+class EntrywiseInverse:
+    """K⁻¹ by the Woodbury identity.
+
+    `placed` takes a residual to the flat matrix that has those traces.
 
     Each row of `coupling` is a 1×1 block, or else a pinned entry, as a combination of the
     symmetrised entries `cells`.
@@ -36,7 +38,7 @@ class Entrywise:
     coupling: sparse.csr_array
 
     @classmethod
-    def of(cls, pencil: Pencil) -> Entrywise | None:
+    def of(cls, pencil: Pencil) -> EntrywiseInverse | None:
         """None unless the pencil, of the free weights alone, has this shape."""
         size = pencil.sizes[0]
         block = pencil.matrix[: size * size]
@@ -61,13 +63,13 @@ class Entrywise:
         """K⁻¹, but for the floor on Γ."""
         v = np.linalg.inv(vectors[0][0]).T
         size, floor = len(v), LEAST_MEAN * means[0].max()
-        softness = 1 / np.maximum(means[0][0], floor)
+        reciprocal = 1 / np.maximum(means[0][0], floor)
         i, j = np.divmod(self.cells, size)
-        # Entry (e, f) of the inverse is Σ_ab v_ia v_jb softness_ab (v_ka v_lb + v_la v_kb)/2.
+        # Entry (e, f) of the inverse is Σ_ab v_ia v_jb reciprocal_ab (v_ka v_lb + v_la v_kb)/2.
         between = np.empty((len(i), len(i)))
         for row in np.unique(i):
             mine = i == row
-            left = ((v[row] * v[i]) @ softness) * v[j] + ((v[row] * v[j]) @ softness) * v[i]
+            left = ((v[row] * v[i]) @ reciprocal) * v[j] + ((v[row] * v[j]) @ reciprocal) * v[i]
             between[mine] = v[j[mine]] @ left.T / 2
         capacitance = self.coupling @ (self.coupling @ between).T
         scalars = np.concatenate([np.zeros(0), *(mean.ravel() for mean in means[1:])])
@@ -76,7 +78,7 @@ class Entrywise:
         factors = linalg.lu_factor(capacitance * scale * scale[:, None], check_finite=False)
 
         def undo(matrix: Floats) -> Floats:
-            return v @ (softness * (v.T @ matrix @ v)) @ v.T
+            return v @ (reciprocal * (v.T @ matrix @ v)) @ v.T
 
         def solve(residual: Floats) -> Floats:
             matrix = (self.placed @ residual).reshape(size, size)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plsos.mmw.anneal.measured_state import Reading, ceilings_at, read
+from plsos.mmw.anneal.measured_state import MeasuredState, ceilings_at, measure_state
 from plsos.mmw.anneal.metric import Metric
 from plsos.mmw.anneal.step import Proposal, natural_step
 from plsos.mmw.budget import (
@@ -35,7 +35,7 @@ from plsos.runtime.types import Floats, Ints
 LONGEST_STEP = 1.5
 """No step changes a resolved energy by more than this."""
 
-CEILING_ROOM = 1.45
+CEILING_FACTOR = 1.45
 """The ceiling over the predicted norm. More lowers the acceptance; less saturates."""
 
 NEGLIGIBLE = 3.0
@@ -81,35 +81,35 @@ def anneal_sampled(
     claims = claims_by_size(least, pencil.sizes)
     whitenings = len(plan) // 2 if oracle.any_basis else 0
     metric, spent = Metric(pencil), 0
-    basis, reading = None, None
+    basis, measured = None, None
     weights, earlier = np.eye(1, pencil.count).ravel(), np.zeros(pencil.count)
 
     for stage, rounds in enumerate(plan):
         mean = _Mean(np.zeros(pencil.offsets[-1]), weights, np.zeros(len(least)))
         for number, budget in enumerate(rounds, 1):
             allowance = share_round(int(budget), least, claims)
-            reading = _measure(
-                oracle, pencil, weights, basis, reading, allowance, norm_ceiling(shots)
+            measured = _measure(
+                oracle, pencil, weights, basis, measured, allowance, norm_ceiling(shots)
             )
             spent += int(budget)
-            norms = _norms(pencil, basis, reading.weights)
-            claims = claims_by_effect(least, pencil.sizes, reading.errors**2 * allowance, norms)
-            noise = float(reading.errors.max())
-            violation = target - pencil.traces(reading.gram)
-            step = natural_step(metric, reading, violation, noise, -np.log(NEGLIGIBLE * noise))
+            norms = _norms(pencil, basis, measured.weights)
+            claims = claims_by_effect(least, pencil.sizes, measured.errors**2 * allowance, norms)
+            noise = float(measured.errors.max())
+            violation = target - pencil.traces(measured.gram)
+            step = natural_step(metric, measured, violation, noise, -np.log(NEGLIGIBLE * noise))
             length = LONGEST_STEP / max(step.norm(), LONGEST_STEP)
-            weights = reading.weights - length * step.z
+            weights = measured.weights - length * step.z
             # First order fails for a step that had to be shortened, or a state that was cut off.
-            trust = length**4 * (0.01 if reading.saturated.any() else 1.0)
-            mean.add(reading.gram + step.rise, weights, reading.errors, budget * trust + 1e-300)
+            trust = length**4 * (0.01 if measured.saturated.any() else 1.0)
+            mean.add(measured.gram + step.rise, weights, measured.errors, budget * trust + 1e-300)
             if number > len(rounds) / 2:
                 weights = mean.weights
             moments = _slope(earlier, mean.weights)
             yield Proposal(spent / shots, mean.gram, moments, mean.errors, basis)
 
-        assert reading is not None
+        assert measured is not None
         if stage < whitenings:
-            basis, reading = _whiten(pencil, basis or Basis.standard(pencil), mean), None
+            basis, measured = _whiten(pencil, basis or Basis.standard(pencil), mean), None
             weights = moments * WHITENED_NORM / _norms(pencil, basis, moments).max()
         elif stages_left := len(plan) - 1 - stage:
             last_error = noise * np.sqrt(budget / plan[-1].sum())
@@ -124,28 +124,28 @@ def _measure(
     pencil: Pencil,
     weights: Floats,
     basis: Basis | None,
-    last: Reading | None,
+    last: MeasuredState | None,
     shots: Ints,
     most: float,
-) -> Reading:
+) -> MeasuredState:
     """Measure at these weights, or as near to them as the device and a norm of `most` allow."""
     safe = np.zeros(pencil.count) if last is None else last.weights
     for share in (1.0, 0.7, 0.5, 0.3, 0.15, 0.05):
         nearer = safe + share * (weights - safe)
         if _top_energy(pencil, basis, nearer) > most:
             continue
-        ceilings = None if last is None else ceilings_at(pencil, last, nearer, CEILING_ROOM)
+        ceilings = None if last is None else ceilings_at(pencil, last, nearer, CEILING_FACTOR)
         try:
-            return read(oracle, pencil, nearer, ceilings, shots, basis)
+            return measure_state(oracle, pencil, nearer, ceilings, shots, basis)
         except OutOfReach:
             continue
     if last is None:
         raise OutOfReach
-    return read(oracle, pencil, safe, last.ceilings, shots, basis)
+    return measure_state(oracle, pencil, safe, last.ceilings, shots, basis)
 
 
 def _top_energy(pencil: Pencil, basis: Basis | None, weights: Floats) -> float:
-    """Gershgorin's bound on the energies of the blocks above 1×1, under any shift `read` takes."""
+    """Gershgorin's bound on the energies of the blocks above 1×1, under any shift in use."""
     stacks, top = pencil.stacks(pencil.combine(weights)), 0.0
     for stack in stacks if basis is None else basis.dual(stacks):
         if stack.shape[1] > 1:

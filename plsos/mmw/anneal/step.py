@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from plsos.mmw.anneal.measured_state import Reading
+from plsos.mmw.anneal.measured_state import MeasuredState
 from plsos.mmw.anneal.metric import Metric, logarithmic_mean
 from plsos.relaxation.pencil import Basis
 from plsos.runtime.types import Floats
@@ -33,43 +33,43 @@ class Proposal:
 class Step:
     """Lowering the weights by `z` raises G by `rise` to first order, which meets the constraints.
 
-    `strain` is the change of H in G's eigenbasis, relative to the energies involved: a level far
+    `change` is the change of H in G's eigenbasis, relative to the energies involved: a level far
     above the ground may move far before it matters. First order holds while it is small.
     """
 
     z: Floats
     rise: Floats
-    strain: list[Floats]
+    change: list[Floats]
 
     @cached_property
     def size(self) -> float:
-        """The strain's largest entry."""
-        return max(float(np.abs(stack).max()) for stack in self.strain)
+        """The largest entry of `change`."""
+        return max(float(np.abs(stack).max()) for stack in self.change)
 
     def norm(self) -> float:
-        """The strain's spectral norm."""
-        return max(float(np.abs(np.linalg.eigvalsh(stack)).max()) for stack in self.strain)
+        """The spectral norm of `change`."""
+        return max(float(np.abs(np.linalg.eigvalsh(stack)).max()) for stack in self.change)
 
 
 def natural_step(
     metric: Metric,
-    reading: Reading,
+    measured: MeasuredState,
     violation: Floats,
     damping: float,
     ground: float = 0.0,
     tolerance: float = 1e-3,
 ) -> Step:
-    """Solve Kz = violation, with `damping` times the squared strain added to the metric.
+    """Solve Kz = violation, with a Levenberg–Marquardt penalty on the relative change of H.
 
     Energies count as high from `ground` upward.
     """
-    room = [1 + np.maximum(energies - ground, 0) for energies in reading.energies]
-    softness = [1 / (a[:, :, None] * a[:, None, :]) for a in room]
+    heights = [1 + np.maximum(energies - ground, 0) for energies in measured.energies]
+    penalties = [1 / (a[:, :, None] * a[:, None, :]) for a in heights]
     means = [
-        logarithmic_mean(energies) + damping * soft
-        for energies, soft in zip(reading.energies, softness, strict=True)
+        logarithmic_mean(energies) + damping * penalty
+        for energies, penalty in zip(measured.energies, penalties, strict=True)
     ]
-    tangent = metric.at(reading.vectors, means)
+    tangent = metric.at(measured.vectors, means)
     z = tangent.solve(violation, tolerance)
-    strain = [t * np.sqrt(soft) for t, soft in zip(tangent.rotate(z), softness, strict=True)]
-    return Step(z, tangent.response(z), strain)
+    change = [t * np.sqrt(penalty) for t, penalty in zip(tangent.rotate(z), penalties, strict=True)]
+    return Step(z, tangent.response(z), change)

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 
 from plsos.errors import InputError
 from plsos.mmw.oracle import Forecast, Oracle
-from plsos.mmw.updates.expectations import Gauge
+from plsos.mmw.updates.expectations import ExpectationEstimator
 from plsos.mmw.updates.feasibility import TraceOneSdp, hamiltonian_updates, most_shots, round_count
 from plsos.runtime.messages import option
 from plsos.runtime.types import Floats
@@ -75,28 +75,30 @@ def search(
     oracle.admit(max(sdp.pencil.sizes))
     halvings = math.ceil(math.log2(max((high - low) / epsilon, 1)))
     last = round_count(sum(sdp.pencil.sizes), epsilon)
-    gauge = Gauge(sdp.pencil, oracle, shots, epsilon, failure, 2 * last * (halvings + 1))
+    estimator = ExpectationEstimator(
+        sdp.pencil, oracle, shots, epsilon, failure, 2 * last * (halvings + 1)
+    )
     now = Search(low, high)
-    if gauge.left is not None:
+    if estimator.left is not None:
         if oracle.amplified:
             raise InputError(
                 "the paper's method has no bound on the shot noise of amplified circuits; "
                 f"add {option('analytic', True)}, or leave out {option('amplify', True)}"
             )
-        now = replace(now, enough_shots=(halvings + 1) * most_shots(gauge, epsilon))
-        if gauge.left < (least := max(halvings, 1) * gauge.least_shots()):
+        now = replace(now, enough_shots=(halvings + 1) * most_shots(estimator, epsilon))
+        if estimator.left < (least := max(halvings, 1) * estimator.least_shots()):
             raise InputError(
                 f"{shots:,} shots cannot be enough for epsilon {epsilon:g}: the search needs at "
                 f"least {least:,}, and at worst {now.enough_shots:.1e}; raise {option('shots')} or "
                 f"{option('epsilon')}, or use {option('analytic', True)}"
             )
-        batch = gauge.least_shots()
-        oracle.quote(Forecast(sdp.pencil, gauge.left, least, lambda budget: budget // batch))
+        batch = estimator.least_shots()
+        oracle.quote(Forecast(sdp.pencil, estimator.left, least, lambda budget: budget // batch))
 
     # The last test is of `high` itself, so that X_ε exists even if every other test failed.
     while now.tests < halvings or (now.tests == halvings and now.state is None):
         level = (now.low + now.high) / 2 if now.tests < halvings else now.high
-        test = hamiltonian_updates(sdp, level, epsilon, gauge, literal)
+        test = hamiltonian_updates(sdp, level, epsilon, estimator, literal)
         try:
             while True:
                 rounds = next(test)

@@ -15,7 +15,7 @@ from plsos.mmw.updates.confidence import Confidence
 from plsos.relaxation.pencil import Pencil, gershgorin
 from plsos.runtime.types import Floats
 
-ROUNDING = 1e-12
+FLOAT_ERROR = 1e-12
 """The relative error allowed for floating point, on top of the oracle's own."""
 
 ROUGH = 1 / 3
@@ -28,7 +28,7 @@ MOST_BATCHES = 64
 """Batches double, so no budget lasts for more on one Gibbs state."""
 
 
-class Look(NamedTuple):
+class Expectations(NamedTuple):
     """What is known of ρ = exp(−H)/Z, for H = Σ weights[γ]·B_γ.
 
     tr(B_γ ρ) is within `margins` of `means`, ln Z is at most `log_partition`, and `shifts` are
@@ -42,7 +42,7 @@ class Look(NamedTuple):
     state: Floats
 
 
-class Gauge:
+class ExpectationEstimator:
     """Measures Gibbs states of one pencil, within one budget of shots.
 
     Of up to `states` Gibbs states, all margins hold except with probability `failure`.
@@ -79,10 +79,10 @@ class Gauge:
         """What the first batch on any Gibbs state costs."""
         return self.first * int(self.settings.sum())
 
-    def most_shots(self, margin: float, room: float) -> int:
-        """The most it costs to bring all margins under `margin`, if each exp(shift) ≤ room·Z."""
+    def most_shots(self, margin: float, most_scale: float) -> int:
+        """The most shots that bring all margins under `margin`, if each exp(shift) ≤ most_scale·Z."""
         confidence, each = self.confidence, self.first
-        scales = np.full(len(self.settings), room)
+        scales = np.full(len(self.settings), most_scale)
         while True:
             # In units of Z, where no block's trace is measured above 1 + ROUGH.
             measured = (1 + ROUGH) / scales
@@ -93,8 +93,8 @@ class Gauge:
                 return each * int(self.settings.sum())
             each *= 2
 
-    def looks(self, weights: Floats, shifts: Floats) -> Iterator[Look]:
-        """Ever sharper looks at one Gibbs state; with exact probabilities, just one."""
+    def estimates(self, weights: Floats, shifts: Floats) -> Iterator[Expectations]:
+        """Ever sharper estimates of one Gibbs state; with exact probabilities, just one."""
         if self.left is not None:
             stacks = self.pencil.stacks(self.pencil.combine(weights))
             shifts = np.minimum(shifts, np.concatenate([-gershgorin(s)[0] for s in stacks]))
@@ -106,12 +106,14 @@ class Gauge:
         if self.left is None:
             estimate = self.oracle.measure(hamiltonian, None)
             traces = self._traces(estimate.state)
-            errors = self._areas * estimate.errors + ROUNDING
+            errors = self._areas * estimate.errors + FLOAT_ERROR
             total, error = float(scales @ traces), float(scales @ errors)
             state = estimate.state * np.repeat(scales / total, self._areas)
             needed = shifts + np.log(traces + errors)
             partition = top + math.log(total + error)
-            yield Look(self.pencil.traces(state), 2 * error / total, partition, needed, state)
+            yield Expectations(
+                self.pencil.traces(state), 2 * error / total, partition, needed, state
+            )
             return
 
         pooled, each = np.zeros(self.pencil.offsets[-1]), 0
@@ -125,7 +127,7 @@ class Gauge:
             pooled += (fresh - pooled) * (batch / each)
 
             traces = self._traces(pooled)
-            errors = self.confidence.of_blocks(traces, each) + ROUNDING
+            errors = self.confidence.of_blocks(traces, each) + FLOAT_ERROR
             total, error = float(scales @ traces), float(scales @ errors)
             if error > ROUGH * total:
                 continue
@@ -138,7 +140,7 @@ class Gauge:
                 (own + error) / total, (own + abs(means) * error) / (total - error)
             )
             needed = shifts + np.minimum(np.log(most), 0)
-            yield Look(means, margins, top + math.log(total + error), needed, state)
+            yield Expectations(means, margins, top + math.log(total + error), needed, state)
 
     def _traces(self, flat: Floats) -> Floats:
         return np.add.reduceat(flat[self._diagonal], self._starts)

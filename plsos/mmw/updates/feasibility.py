@@ -26,7 +26,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from plsos.mmw.updates.expectations import ROUGH, Gauge
+from plsos.mmw.updates.expectations import ROUGH, ExpectationEstimator
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.types import Floats
 
@@ -73,33 +73,42 @@ def round_count(size: int, epsilon: float) -> int:
     return max(1, math.ceil(16 * math.log(size) / epsilon**2))
 
 
-def most_shots(gauge: Gauge, epsilon: float) -> int:
+def most_shots(estimator: ExpectationEstimator, epsilon: float) -> int:
     """What one test can cost at worst: two passes, with every round as hard to call as can be."""
-    room = (1 + ROUGH) / (1 - ROUGH) * math.exp(2 * max(LONGEST_MOVE, epsilon / 8))
-    rounds = 2 * round_count(sum(gauge.pencil.sizes), epsilon)
-    return rounds * gauge.most_shots((1 - ENOUGH) / 2 * epsilon, room)
+    most_scale = (1 + ROUGH) / (1 - ROUGH) * math.exp(2 * max(LONGEST_MOVE, epsilon / 8))
+    rounds = 2 * round_count(sum(estimator.pencil.sizes), epsilon)
+    return rounds * estimator.most_shots((1 - ENOUGH) / 2 * epsilon, most_scale)
 
 
 def hamiltonian_updates(
-    sdp: TraceOneSdp, level: float, epsilon: float, gauge: Gauge, literal: bool = False
+    sdp: TraceOneSdp,
+    level: float,
+    epsilon: float,
+    estimator: ExpectationEstimator,
+    literal: bool = False,
 ) -> Generator[int, None, Verdict]:
     """Test for a feasible X with tr(CX) ≤ level. Yields the rounds done before each Gibbs state."""
-    if gauge.sampled and not literal:
-        verdict, sure = yield from _pass(sdp, level, epsilon, gauge, literal, LIKELY)
+    if estimator.sampled and not literal:
+        verdict, sure = yield from _pass(sdp, level, epsilon, estimator, literal, LIKELY)
         if sure:
             return verdict
-    verdict, _ = yield from _pass(sdp, level, epsilon, gauge, literal, 1.0)
+    verdict, _ = yield from _pass(sdp, level, epsilon, estimator, literal, 1.0)
     return verdict
 
 
 def _pass(
-    sdp: TraceOneSdp, level: float, epsilon: float, gauge: Gauge, literal: bool, caution: float
+    sdp: TraceOneSdp,
+    level: float,
+    epsilon: float,
+    estimator: ExpectationEstimator,
+    literal: bool,
+    margin_share: float,
 ) -> Generator[int, None, tuple[Verdict, bool]]:
     """Up to T rounds. Returns a verdict and whether it is sure."""
     step, last = epsilon / 8, round_count(sum(sdp.pencil.sizes), epsilon)
     stride = 1 if literal else max(1, int(LONGEST_MOVE / step))
     enough = ENOUGH * epsilon
-    threshold = enough if gauge.sampled else epsilon
+    threshold = enough if estimator.sampled else epsilon
     rhs = np.concatenate([[level], sdp.rhs])
     # An equality is violated by max(e, −e), and an inequality by max(e, e).
     mirror = np.concatenate([[1.0], np.where(sdp.equality, -1.0, 1.0)])
@@ -107,14 +116,14 @@ def _pass(
 
     while rounds < last:
         yield rounds
-        for look in gauge.looks(weights, shifts):
-            if not literal and look.log_partition + weights @ rhs < 0:
+        for measured in estimator.estimates(weights, shifts):
+            if not literal and measured.log_partition + weights @ rhs < 0:
                 return Verdict(None, weights, rounds), True
-            excess = look.means - rhs
+            excess = measured.means - rhs
             violations = np.maximum(excess, mirror * excess)
-            if (violations + look.margins).max() <= epsilon:
-                return Verdict(look.state, weights, rounds), True
-            violations -= caution * look.margins
+            if (violations + measured.margins).max() <= epsilon:
+                return Verdict(measured.state, weights, rounds), True
+            violations -= margin_share * measured.margins
             row = violations.argmax()
             if violations[row] > enough:
                 break
@@ -123,6 +132,6 @@ def _pass(
         repeats = min(1 + max(0, int((violations[row] - threshold) / step)), stride, last - rounds)
         weights = weights.copy()
         weights[row] += math.copysign(repeats * step, excess[row])
-        shifts = look.shifts + repeats * step
+        shifts = measured.shifts + repeats * step
         rounds += repeats
-    return Verdict(None, weights, rounds), caution == 1
+    return Verdict(None, weights, rounds), margin_share == 1

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from plsos.errors import InputError
 from plsos.problem.problem import Problem
 from plsos.quantum.encodings.monomials import Monomials
-from plsos.relaxation.block_structure import Layout
+from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.cliques import Cover
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.implied import implied_bounds
@@ -50,31 +50,31 @@ class Blocks:
     def of(cls, problem: Problem, order: int, sparse: bool) -> Blocks:
         # The Newton polytope makes every order the same where nothing is constrained.
         order = order if problem.constraints else lowest_order(problem)
-        layout = Layout.of(problem, order, sparse=sparse)
-        free = [c for c in layout.cliques if c <= layout.unconstrained]
+        structure = BlockStructure.of(problem, order, sparse=sparse)
+        free = [c for c in structure.cliques if c <= structure.unconstrained]
         if any(math.comb(len(c) + order, order) > MOST_TESTED for c in free):
-            layout = replace(layout, unconstrained=frozenset())
+            structure = replace(structure, unconstrained=frozenset())
         try:
-            admitted, obstacle = largest_block(problem, layout), None
+            admitted, obstacle = largest_block(problem, structure), None
         except InputError as error:
             admitted, obstacle = 0, str(error)
 
-        full = _full(problem, layout)
+        full = _full(problem, structure)
         if (
             sum(b.size * (b.variables + b.degree) * count for b, count in full.items())
             > MOST_POWERS
         ):
             return cls(full, full, False, admitted, obstacle)
-        reduced = whole = _listed(problem, layout, Ideal(problem, -1))
+        reduced = whole = _listed(problem, structure, Ideal(problem, -1))
         n, equalities = len(problem.variables), [c for c in problem.constraints if c.equality]
         multiples = sum(math.comb(n + 2 * order - c.polynomial.degree, n) for c in equalities)
-        if 0 < multiples <= MOST_MULTIPLES and sum(map(len, layout.cliques)) == n:
-            reduced = _listed(problem, layout, layout.ideal(problem))
+        if 0 < multiples <= MOST_MULTIPLES and sum(map(len, structure.cliques)) == n:
+            reduced = _listed(problem, structure, structure.ideal(problem))
         return cls(whole, reduced, True, admitted, obstacle)
 
 
-def _listed(problem: Problem, layout: Layout, ideal: Ideal) -> Counter[Monomials]:
-    bases = Counter(tuple(block.monomials or ()) for block in layout.blocks(problem, ideal))
+def _listed(problem: Problem, structure: BlockStructure, ideal: Ideal) -> Counter[Monomials]:
+    bases = Counter(tuple(block.monomials or ()) for block in structure.blocks(problem, ideal))
     found: Counter[Monomials] = Counter()
     for basis, count in bases.items():
         if len(basis) > 1:
@@ -82,11 +82,11 @@ def _listed(problem: Problem, layout: Layout, ideal: Ideal) -> Counter[Monomials
     return found
 
 
-def _full(problem: Problem, layout: Layout) -> Counter[Monomials]:
+def _full(problem: Problem, structure: BlockStructure) -> Counter[Monomials]:
     """Every monomial up to each block's degree, with no split by symmetry."""
-    cover = Cover(layout.cliques)
-    shapes = [(len(clique), layout.order) for clique in layout.cliques]
+    cover = Cover(structure.cliques)
+    shapes = [(len(clique), structure.order) for clique in structure.cliques]
     for multiplier in pair_bounds(inequalities(problem) + implied_bounds(problem)):
         g = multiplier.polynomial
-        shapes += [(len(c), layout.order - math.ceil(g.degree / 2)) for c in cover(g.names)]
+        shapes += [(len(c), structure.order - math.ceil(g.degree / 2)) for c in cover(g.names)]
     return Counter(Monomials(n, degree) for n, degree in shapes if n and degree > 0)

@@ -55,7 +55,7 @@ class Resources:
 
 
 class Circuits:
-    """`attempts` is how many annealing schedules may share the budget."""
+    """One encoding's circuits for some blocks, measured in up to `attempts` annealing schedules."""
 
     def __init__(self, blocks: Blocks, name: str, attempts: int) -> None:
         self._blocks, self._name, self._attempts = blocks, name, attempts
@@ -63,10 +63,10 @@ class Circuits:
         self.bases = bases = blocks.reduced if encoding.any_basis else blocks.whole
         self._settings = sum(count << system_qubits(b.size) for b, count in bases.items())
         self._footprints: list[tuple[int, Footprint]] = []
-        self._qubits, room = 0, MOST_BUILT if blocks.listed else 0
+        self._qubits, entries = 0, MOST_BUILT if blocks.listed else 0
         for basis in sorted(bases, key=lambda basis: -basis.size):
-            if built := basis.size**2 <= room:
-                room -= basis.size**2
+            if built := basis.size**2 <= entries:
+                entries -= basis.size**2
             bound = encoding.by_formula(basis, count_terms(basis) if built else None)
             self._footprints.append((basis.size, encoding.by_count(basis) if built else bound))
             # A run may drop rows, and `arithmetic` can need more work wires for what is left.

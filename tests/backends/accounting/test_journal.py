@@ -12,7 +12,7 @@ import pytest
 import plsos
 from plsos.backends.accounting.journal import Journal
 from plsos.backends.accounting.ledger import Ledger
-from plsos.backends.local.statevector import PrefixRunner
+from plsos.backends.local.statevector import StateVectorRunner
 from plsos.cli.app import run
 from plsos.errors import DeviceError, InputError
 
@@ -57,7 +57,7 @@ def test_half_a_journal_resumes_to_the_same_run(options):
 
 def test_a_recorded_round_is_not_run_again(monkeypatch):
     first = solve()
-    monkeypatch.setattr(PrefixRunner, "run", lambda *_: pytest.fail("a round ran"))
+    monkeypatch.setattr(StateVectorRunner, "run", lambda *_: pytest.fail("a round ran"))
     assert course(solve()) == course(first)
 
 

@@ -5,9 +5,9 @@ from scipy.linalg import expm
 from plsos import Problem
 from plsos.mmw.anneal import metric as metric_module
 from plsos.mmw.anneal import metric_direct as formed
-from plsos.mmw.anneal.measured_state import read
+from plsos.mmw.anneal.measured_state import measure_state
 from plsos.mmw.anneal.metric import Metric, logarithmic_mean
-from plsos.mmw.anneal.metric_entrywise import Entrywise
+from plsos.mmw.anneal.metric_entrywise import EntrywiseInverse
 from plsos.mmw.anneal.step import natural_step
 from plsos.mmw.classical import ClassicalOracle
 from tests.relaxation.examples import relaxed
@@ -31,12 +31,12 @@ def hessian():
     return np.array([PENCIL.traces(rise(z)) for z in np.eye(PENCIL.count)])
 
 
-def reading():
-    return read(ClassicalOracle(), PENCIL, WEIGHTS, None)
+def measured():
+    return measure_state(ClassicalOracle(), PENCIL, WEIGHTS, None)
 
 
 def tangent(fixed=None):
-    state = reading()
+    state = measured()
     return Metric(PENCIL, fixed).at(state.vectors, [*map(logarithmic_mean, state.energies)])
 
 
@@ -51,7 +51,7 @@ def path(request, monkeypatch):
 
 def test_the_classical_oracle_gives_expm():
     assert PENCIL.sizes == (6, 3, 3, 1)
-    np.testing.assert_allclose(reading().gram, gibbs(WEIGHTS), atol=1e-12)
+    np.testing.assert_allclose(measured().gram, gibbs(WEIGHTS), atol=1e-12)
 
 
 def test_the_logarithmic_mean_holds_for_equal_and_for_distant_energies():
@@ -69,7 +69,7 @@ def test_the_response_is_the_derivative_of_expm():
 
 def test_the_formed_metric_is_the_hessian(path):
     at = tangent()
-    inverse = formed.Formed(at.metric.moving).inverse(at.vectors, at.means)
+    inverse = formed.DirectInverse(at.metric.moving).inverse(at.vectors, at.means)
     product = np.array([inverse(column) for column in hessian()[1:, 1:]])
     np.testing.assert_allclose(product, np.eye(PENCIL.count - 1), atol=1e-7)
 
@@ -81,15 +81,15 @@ def test_the_entrywise_inverse_is_the_formed_one(constraints):
     problem = Problem("(x + y + z + w - 1)^2 + x^2 + y^2 + z^2 + 2*w^2 + x*z", constraints)
     pencil = relaxed(problem, 1, split=False).pencil
     rng = np.random.default_rng(2)
-    state = read(ClassicalOracle(), pencil, rng.normal(size=pencil.count), None)
+    state = measure_state(ClassicalOracle(), pencil, rng.normal(size=pencil.count), None)
     means, moving = [*map(logarithmic_mean, state.energies)], Metric(pencil).moving
     residual = rng.normal(size=moving.count)
     np.testing.assert_allclose(
-        Entrywise.of(moving).inverse(state.vectors, means)(residual),
-        formed.Formed(moving).inverse(state.vectors, means)(residual),
+        EntrywiseInverse.of(moving).inverse(state.vectors, means)(residual),
+        formed.DirectInverse(moving).inverse(state.vectors, means)(residual),
         rtol=1e-6,
     )
-    assert Entrywise.of(Metric(PENCIL).moving) is None
+    assert EntrywiseInverse.of(Metric(PENCIL).moving) is None
 
 
 @pytest.mark.parametrize("fixed", [[0], [0, 2, 7]])
@@ -111,5 +111,5 @@ def test_an_undamped_step_is_newtons():
     shift = 1e-4 * np.random.default_rng(4).normal(size=PENCIL.count)
     shift[0] = 0
     violation = PENCIL.traces(gibbs(WEIGHTS - shift) - gibbs(WEIGHTS))
-    step = natural_step(Metric(PENCIL), reading(), violation, damping=0.0)
+    step = natural_step(Metric(PENCIL), measured(), violation, damping=0.0)
     np.testing.assert_allclose(step.z, shift, atol=1e-6)

@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 from plsos.backends import open_oracle
 from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.updates.confidence import BIAS, Confidence
-from plsos.mmw.updates.expectations import Gauge
+from plsos.mmw.updates.expectations import ExpectationEstimator
 from plsos.quantum.measurement import estimate_density, setting_probabilities
 from plsos.quantum.phases import BIAS_SHARE, PEAK
 from plsos.relaxation.pencil import Pencil
@@ -54,7 +54,9 @@ def test_margins_hold_on_a_device_and_are_not_idle():
     gibbs = linalg.expm(-np.tensordot(weights, matrices, 1))
     means = np.tensordot(matrices, gibbs, 2) / np.trace(gibbs)
 
-    gauge = Gauge(pencil, open_oracle("lightning", rng)[0], 10**9, 0.05, 0.01, states=100)
+    gauge = ExpectationEstimator(
+        pencil, open_oracle("lightning", rng)[0], 10**9, 0.05, 0.01, states=100
+    )
     looks = [next(gauge.looks(weights, np.full(3, 3.0))) for _ in range(100)]
     assert 0.1 < max(np.max(abs(look.means - means) / look.margins) for look in looks) <= 1
     assert all(0 < look.log_partition - np.log(np.trace(gibbs)) < 0.3 for look in looks)
@@ -66,5 +68,5 @@ def test_a_devices_least_shots_are_not_taken_for_its_settings():
             return np.array([4 * 5000])
 
     pencil = Pencil((3,), sparse.csr_array(np.eye(3).reshape(-1, 1)))
-    gauge = Gauge(pencil, Floored(), 10**6, 0.2, 0.01, 10)
+    gauge = ExpectationEstimator(pencil, Floored(), 10**6, 0.2, 0.01, 10)
     assert (gauge.confidence.settings.tolist(), gauge.first) == ([4], 5000)

@@ -12,7 +12,7 @@ from plsos.errors import InputError
 from plsos.mmw.classical import ClassicalOracle
 from plsos.mmw.stopping import OutOfShots
 from plsos.mmw.updates import bisection
-from plsos.mmw.updates.expectations import Gauge
+from plsos.mmw.updates.expectations import ExpectationEstimator
 from plsos.mmw.updates.feasibility import TraceOneSdp, hamiltonian_updates, round_count
 from plsos.relaxation.pencil import Pencil
 from tests.sdp.programs import clarabel_solution, symmetric
@@ -53,8 +53,10 @@ def algorithm_1(matrices, rhs, epsilon, sign):
 
 
 def verdict(sdp, level, epsilon, oracle=None, shots=None, literal=False):
-    gauge = Gauge(sdp.pencil, oracle or ClassicalOracle(), shots, epsilon, 0.01, 10**4)
-    test = hamiltonian_updates(sdp, level, epsilon, gauge, literal)
+    estimator = ExpectationEstimator(
+        sdp.pencil, oracle or ClassicalOracle(), shots, epsilon, 0.01, 10**4
+    )
+    test = hamiltonian_updates(sdp, level, epsilon, estimator, literal)
     try:
         while True:
             next(test)
