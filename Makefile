@@ -20,7 +20,7 @@ test-floors:
 	rm -rf build/floors && $(PYTHON) -m venv build/floors
 	grep -oE '"[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > build/floors/pins.txt
 	build/floors/bin/python -m pip install --quiet --disable-pip-version-check \
-	  --constraint build/floors/pins.txt -e '.[dev,braket,dask,ionq]'
+	  --constraint build/floors/pins.txt -e '.[test,braket,dask,ionq]'
 	$(ONE_THREAD) build/floors/bin/python -m pytest -n 2
 
 lint: $(STAMP)-dev

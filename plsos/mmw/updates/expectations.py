@@ -80,7 +80,7 @@ class ExpectationEstimator:
         return self.first * int(self.settings.sum())
 
     def most_shots(self, margin: float, most_scale: float) -> int:
-        """The most shots that bring all margins under `margin`, if each exp(shift) ≤ most_scale·Z."""
+        """The most shots that bring all margins under `margin`, if exp(shift) ≤ most_scale·Z."""
         confidence, each = self.confidence, self.first
         scales = np.full(len(self.settings), most_scale)
         while True:
