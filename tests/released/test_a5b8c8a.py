@@ -3,10 +3,10 @@
 import csv
 import json
 import shutil
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
-import pennylane as qml
 import pytest
 
 import plsos
@@ -55,9 +55,10 @@ def test_the_documented_operators_give_their_matrices():
 
 
 def block_of(operator):
-    """Where all but the last of its wires, work wires aside, read 0."""
-    tape = qml.tape.QuantumScript(operator.fused())
-    return qml.matrix(tape, wire_order=sorted(tape.wires))[:2, :2]
+    """Where all of its wires but the system's one read 0."""
+    wires = sorted({wire for gate in operator.fused() for wire in gate.wires})
+    matrices = [gate.sparse_matrix(wires).toarray() for gate in operator.fused()]
+    return reduce(np.matmul, reversed(matrices))[:2, :2]
 
 
 @pytest.mark.parametrize("name", ["run.json", "infeasible.json"])

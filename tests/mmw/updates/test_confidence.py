@@ -57,7 +57,7 @@ def test_margins_hold_on_a_device_and_are_not_idle():
     gauge = ExpectationEstimator(
         pencil, open_oracle("lightning", rng)[0], 10**9, 0.05, 0.01, states=100
     )
-    looks = [next(gauge.looks(weights, np.full(3, 3.0))) for _ in range(100)]
+    looks = [next(gauge.estimates(weights, np.full(3, 3.0))) for _ in range(100)]
     assert 0.1 < max(np.max(abs(look.means - means) / look.margins) for look in looks) <= 1
     assert all(0 < look.log_partition - np.log(np.trace(gibbs)) < 0.3 for look in looks)
 

@@ -12,7 +12,7 @@ import plsos
 from plsos.backends import open_oracle
 from plsos.errors import InputError
 from plsos.formats.load import load_problem
-from plsos.mmw.anneal.measured_state import read
+from plsos.mmw.anneal.measured_state import measure_state
 from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.gibbs import GibbsCircuit, setting_qnode
 from plsos.quantum.phases import FINEST_TOLERANCE
@@ -121,7 +121,9 @@ def test_arithmetic_under_shots_on_a_device_object_and_amplified(device, amplify
 @pytest.mark.parametrize("wrong_by", [-0.3, 0.02, 1.0, 5.0, 12.0])
 def test_a_wrong_shift_shows_as_saturation(wrong_by):
     hamiltonian = hamiltonian_for("x^4 - x", lowest=-wrong_by)
-    reading = read(oracle_for("lcu"), hamiltonian.pencil, hamiltonian.weights, hamiltonian.shifts)
+    reading = measure_state(
+        oracle_for("lcu"), hamiltonian.pencil, hamiltonian.weights, hamiltonian.shifts
+    )
     assert reading.saturated[0] == (wrong_by > 0)
 
 
