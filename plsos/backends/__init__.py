@@ -34,12 +34,14 @@ def open_oracle(
     encoding: str = DEFAULT_ENCODING,
     amplify: bool = False,
     session: Session | None = None,
+    gate_by_gate: bool = False,
 ) -> tuple[Oracle, str]:
     """The oracle for `device`, and the name to report for it.
 
     `device` is "classical", a profile's name, a profile's file, or a PennyLane device.
     `encoding` is one of ENCODINGS. `amplify` turns on amplitude amplification of the Gibbs states.
-    A remote or priced device needs the `session` that was begun for it.
+    A remote or priced device needs the `session` that was begun for it. `gate_by_gate` turns off
+    simulation by block.
     """
     classical = isinstance(device, str) and device == CLASSICAL
     check_circuits(encoding, amplify, classical=classical)
@@ -56,4 +58,6 @@ def open_oracle(
     from plsos.backends.connect import device_oracle
 
     own = None if isinstance(device, str | os.PathLike | Profile) else device
-    return device_oracle(own, profile, rng, session, encoding=encoding, amplify=amplify)
+    return device_oracle(
+        own, profile, rng, session, encoding=encoding, amplify=amplify, by_block=not gate_by_gate
+    )

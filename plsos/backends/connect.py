@@ -41,6 +41,7 @@ def device_oracle(
     *,
     encoding: str,
     amplify: bool,
+    by_block: bool,
 ) -> tuple[DeviceOracle, str]:
     """The oracle and its name. `device` is the user's own object, or None to build from `profile`.
 
@@ -64,7 +65,10 @@ def device_oracle(
         if profile is None:
             runner, name = _object_runner(device)
         else:
-            runner, name = _profile_runner(profile, limits, rng, probe=cap is None), profile.name
+            runner, name = (
+                _profile_runner(profile, limits, rng, probe=cap is None, by_block=by_block),
+                profile.name,
+            )
         if session is not None and (cap is not None or session.ledger.journal is not None):
             runner = RecordedRunner(runner, rng, limits, session.ledger, cap)
 
@@ -83,7 +87,7 @@ def _service(profile: Profile, device: Any) -> service.Service:
 
 
 def _profile_runner(
-    profile: Profile, limits: Limits, rng: np.random.Generator, *, probe: bool
+    profile: Profile, limits: Limits, rng: np.random.Generator, *, probe: bool, by_block: bool
 ) -> Runner:
     """All its randomness comes from `rng`, where the device can be seeded at all."""
     options = dict(profile.options)
@@ -111,7 +115,7 @@ def _profile_runner(
         noise = Noise(**profile.noise)
         return NoisyRunner(target, noise, rng, shared=profile.device == "default.mixed")
     if profile.device in STATE_VECTOR_DEVICES:
-        return StateVectorRunner(target, rng)
+        return StateVectorRunner(target, rng, by_block)
     return DeviceRunner(replace(target, device=seeded))
 
 

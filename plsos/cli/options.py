@@ -102,6 +102,8 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "epsilon": (float, "E", "The paper's ε, in its scaled units."),
     "known-lower": (float, "L", "For the paper's method: below the minimum, or above the maximum."),
     "failure-probability": (float, "P", "That noise voids the paper's guarantee.  [default: 0.01]"),
+    "control": (bool, None, "Also show what is proved without the device."),
+    "gate-by-gate": (bool, None, "Simulate every gate of lcu or arithmetic, not only the block."),
     "max-cost": (float, "USD", "The most to spend in all. Paid devices need it."),
     "journal": (str, "FILE", "Record jobs and counts, and resume from them."),
     "json": (bool, None, "Print the result as JSON."),

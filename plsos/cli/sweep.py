@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from operator import le
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -59,7 +60,7 @@ class Several(click.ParamType):
 )
 @click.option("--workers", type=int, metavar="N", help="Local processes.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-@solver_options("order", "sparse", "amplify", "max-cost")
+@solver_options("order", "sparse", "amplify", "control", "max-cost")
 @solver_options("form", "epsilon", "known-lower", "failure-probability")
 def sweep(
     source: str,
@@ -109,10 +110,15 @@ def _report(study: Study, accuracy: float | None) -> str:
         head.append(("note", f"a proved bound passes the reference by {-least:.2g}"))
     parts = [table(head)]
     for curve in study.curves:
-        lines = [("shots", "median error  runs with a bound")]
-        for shots, median, errors in zip(curve.shots, curve.medians, curve.errors, strict=True):
-            proved = sum(error < math.inf for error in errors)
-            lines.append((f"{shots:,}", f"{median:<12.2e}  {proved} of {len(errors)}"))
+        lines = [("shots", "median error  runs with a bound" + "  control" * bool(curve.controls))]
+        for i, (shots, errors) in enumerate(zip(curve.shots, curve.errors, strict=True)):
+            proved = f"{sum(error < math.inf for error in errors)} of {len(errors)}"
+            control = f"{curve.controls[i]:.2e}" if curve.controls else ""
+            lines.append((f"{shots:,}", f"{curve.medians[i]:<12.2e}  {proved:<17}  {control}"))
+        if curve.controls and all(map(le, curve.controls, curve.medians)):
+            lines.append(
+                ("note", "the control does as well, so this is no evidence about the device")
+            )
         lines.append(("fit", str(curve.fit or "none: it needs two medians above the floor")))
         if accuracy is not None:
             lines.append((f"for {accuracy:g}", str(curve.shots_for(accuracy))))

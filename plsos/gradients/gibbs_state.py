@@ -18,7 +18,8 @@ from plsos.problem.coercion import Reader
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.quantum.encodings import Labels
-from plsos.quantum.encodings.hankel import ALPHA_STEPS, HankelBlock, Wiring
+from plsos.quantum.encodings.hankel import ALPHA_STEPS
+from plsos.quantum.encodings.hankel_block import HankelBlock, Wiring
 from plsos.quantum.encodings.monomials import Monomials
 from plsos.quantum.encodings.packed import Packed
 from plsos.quantum.encodings.terms import Terms

@@ -18,7 +18,7 @@ from pennylane.operation import Operation, Operator
 
 from plsos.quantum.elementary import gray_code_gates, gray_mixing
 from plsos.quantum.encodings import Labels
-from plsos.quantum.encodings.hankel import Wiring
+from plsos.quantum.encodings.hankel_block import Wiring
 from plsos.quantum.encodings.operators import ReversibleCircuit, preparation_angles
 
 ONE_MATRIX = 7

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from plsos.errors import InputError
@@ -29,6 +31,16 @@ SPAN = 10.0
 NORM_PER_ROOT_SHOT, NORM_RANGE = 2.0, (64.0, 2.0**14)
 """Noise limits a useful ‖H‖ to about √shots, and the schedule to a few hundred. On the tutorial
 problems, from 1e3 to 1e9 shots, no row sum passed 0.33·√shots or 350."""
+
+
+class Plan(NamedTuple):
+    """The most rounds that a method measures in one attempt, and whether it uses a `face`."""
+
+    rounds: int
+    face: bool = False
+
+
+PLAN = Plan(MOST_STAGES * MOST_ROUNDS)
 
 
 def norm_ceiling(shots: int) -> float:

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from plsos.mmw.oracle import Estimate, Forecast, Hamiltonian, Spectrum, Tally
+from plsos.mmw.oracle import Estimate, Forecast, Hamiltonian, Spectrum, Tally, Traces
+from plsos.relaxation.face import Face
 from plsos.relaxation.pencil import Pencil, flatten
-from plsos.runtime.types import Ints
+from plsos.runtime.types import Floats, Ints
 
 LOWEST_ENERGY = -200.0
 """Energies are clipped here, so that an overlong trial step cannot overflow."""
+
+REMOVED_ENERGY = 40.0
+"""A removed direction is given at least this energy, so that no weight is left on it."""
 
 
 class ClassicalOracle:
@@ -26,7 +30,7 @@ class ClassicalOracle:
     def admit(self, size: int) -> None:
         """Any block that the relaxation itself has room for fits."""
 
-    def least_shots(self, pencil: Pencil) -> Ints:
+    def least_shots(self, pencil: Pencil, face: Face | None = None) -> Ints:
         return np.zeros(len(pencil.sizes), dtype=np.int64)
 
     def acceptance(self, shots: int) -> float:
@@ -46,4 +50,25 @@ class ClassicalOracle:
             states.append(root @ root.mT)
             spectra.append(Spectrum(energies, vectors))
         self.tally.gibbs_states += 1
+        self.tally.exponentials += 1
         return Estimate(flatten(states), np.zeros(len(pencil.sizes)), spectra)
+
+    def traces(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Traces:
+        assert hamiltonian.face is not None
+        gram, partitions = exponentiate(hamiltonian.face, hamiltonian.weights, self.tally)
+        self.tally.gibbs_states += 1
+        values = hamiltonian.pencil.traces(gram)
+        return Traces(values, np.zeros(len(values)), partitions)
+
+
+def exponentiate(face: Face, weights: Floats, tally: Tally) -> tuple[Floats, Floats]:
+    """G = exp(−H) on a face, flat, and each block's trace there. The tally counts it."""
+    tally.exponentials += 1
+    states, partitions = [], []
+    for stack, v in zip(face.restrict(face.pencil.combine(weights)), face.removed, strict=True):
+        high = REMOVED_ENERGY + np.abs(stack).max(axis=(1, 2), keepdims=True)
+        energies, vectors = np.linalg.eigh(stack + high * v @ v.mT)
+        root = vectors * np.exp(-0.5 * np.maximum(energies, LOWEST_ENERGY))[:, None, :]
+        states.append(root @ root.mT)
+        partitions.append(np.trace(states[-1], axis1=1, axis2=2))
+    return face.lift(states), np.concatenate(partitions)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Protocol
 
+from plsos.relaxation.face import Face
 from plsos.relaxation.pencil import Basis, Pencil, flatten
 from plsos.runtime.types import Floats, Ints
 
@@ -17,13 +18,19 @@ class Hamiltonian:
 
     The caller chooses the shifts, from earlier measurements, so that H ⪰ 0. Where it is wrong a
     circuit saturates: the top eigenvalue of that block's estimate comes back near 1.
-    With a `basis`, each B_γ is first written in it.
+    With a `basis`, each B_γ is first written in it. With a `face`, it is restricted to that, and
+    the shifts must not be too small: no circuit then shows it.
     """
 
     pencil: Pencil
     weights: Floats
     shifts: Floats
     basis: Basis | None = None
+    face: Face | None = None
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return (self.face or self.pencil).sizes
 
     def flat(self) -> Floats:
         """The blocks without their shifts."""
@@ -53,6 +60,18 @@ class Estimate:
     spectra: list[Spectrum] | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """tr(B_γ G) for each γ, with their standard errors, where G = exp(−H) without H's shifts.
+
+    `partitions` holds each block's trace on the face, which a circuit's acceptance gives.
+    """
+
+    values: Floats
+    errors: Floats
+    partitions: Floats
+
+
 @dataclass
 class Tally:
     """What an oracle has really run so far."""
@@ -67,6 +86,10 @@ class Tally:
     """The most uses of the block encoding in one circuit: its QSVT degree, times its passes."""
     queries: int = 0
     """Uses of the block encoding, summed over shots; without shots, over circuits."""
+    exponentials: int = 0
+    """How often the solver diagonalised or exponentiated H. A device's work does not count."""
+    by_block: bool = False
+    """Whether a simulator ran a circuit on its query's block, in place of its ancillas."""
     cost: Fraction | None = None
     """In USD, with the runs that this one resumes. None unless the device has a price."""
 
@@ -84,22 +107,36 @@ class Forecast:
     rounds: Callable[[int], int]
 
 
-class Oracle(Protocol):
-    """Prepares Gibbs states and estimates them."""
+class TraceOracle(Protocol):
+    """Prepares Gibbs states, and gives only their traces."""
 
     tally: Tally
-    any_basis: bool
-    """Whether a Hamiltonian may have a `basis`. Encodings built on monomials cannot take one."""
     samples: bool
     """Whether it runs circuits, and so spends the shots that it is given."""
+
+    def least_shots(self, pencil: Pencil, face: Face | None = None) -> Ints:
+        """The fewest shots that measure each block once; 0 where it needs no circuit."""
+
+    def quote(self, forecast: Forecast) -> None:
+        """Call before the first measurement. An oracle that costs money may raise `InputError`."""
+
+    def traces(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Traces:
+        """Spend at most shots[b] on block b of a Hamiltonian on a face; with None, be exact.
+
+        Raises `OutOfReach`, and spends nothing, if a circuit would pass the device's limits.
+        """
+
+
+class Oracle(TraceOracle, Protocol):
+    """A `TraceOracle` that also estimates whole Gibbs states."""
+
+    any_basis: bool
+    """Whether a Hamiltonian may have a `basis`. Encodings built on monomials cannot take one."""
     amplified: bool
     """Whether it uses amplitude amplification, whose shot noise `Confidence` does not bound."""
 
     def admit(self, size: int) -> None:
         """Raise `InputError` if a block of this size is more than the device can hold."""
-
-    def least_shots(self, pencil: Pencil) -> Ints:
-        """The fewest shots that measure each block once; 0 where it needs no circuit."""
 
     def acceptance(self, shots: int) -> float:
         """The least share of shots accepted at H = 0, on a block with up to this many shots."""
@@ -109,6 +146,3 @@ class Oracle(Protocol):
 
     def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
         """Spend at most shots[b] on block b, or use exact probabilities if `shots` is None."""
-
-    def quote(self, forecast: Forecast) -> None:
-        """Call before the first measurement. An oracle that costs money may raise `InputError`."""

@@ -14,11 +14,10 @@ from plsos.paper.moments import (
     Terms,
     find_ellipsoid,
     half_degree,
-    multinomial,
     unit_ball,
 )
 from plsos.problem.problem import Problem
-from plsos.relaxation.basis import monomials
+from plsos.relaxation.basis import monomials, multinomial
 
 THEOREM = "Theorem 11"
 

@@ -7,7 +7,6 @@ of the first block, and a constraint ties every other entry of Z to those.
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -95,12 +94,6 @@ def degree(terms: Terms) -> int:
 
 def half_degree(terms: Terms) -> int:
     return math.ceil(degree(terms) / 2)
-
-
-def multinomial(total: int, monomial: Monomial) -> int:
-    """The coefficient of x^(2α) in (1 + ‖x‖²)^total."""
-    powers = Counter(monomial).values()
-    return math.perm(total, len(monomial)) // math.prod(map(math.factorial, powers))
 
 
 def times(*factors: Monomial) -> Monomial:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from plsos.paper.form import Form, Program, Task
-from plsos.paper.moments import Block, MomentRelaxation, find_ellipsoid, multinomial, unit_ball
+from plsos.paper.moments import Block, MomentRelaxation, find_ellipsoid, unit_ball
 from plsos.problem.problem import Problem
-from plsos.relaxation.basis import monomials
+from plsos.relaxation.basis import monomials, multinomial
 
 THEOREM = "Theorem 10"
 

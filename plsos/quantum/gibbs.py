@@ -63,6 +63,10 @@ class GibbsCircuit:
         """The same circuit in the form that a state-vector simulator runs fastest."""
         return replace(self, encoding=self.encoding.fused())
 
+    def dilated(self) -> GibbsCircuit:
+        """A circuit with one ancilla for the query, and the same accepted amplitudes."""
+        return replace(self, encoding=self.encoding.dilated())
+
     def factored(self) -> GibbsCircuit:
         """The same circuit in the form that compiles to the fewest elementary gates."""
         return replace(self, encoding=self.encoding.factored())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,3 +49,31 @@ def _layers(blocks: Floats) -> tuple[list[tuple[int, Floats]], Floats]:
     middle = count.bit_length() - 1, (2 * angles * signs.prod(axis=1)).ravel()
     last, signs = _layers((left * signs[:, :, None]).reshape(-1, half, half))
     return [*first, middle, *last], signs
+
+
+def state_gates(amplitudes: Floats, wires: Labels) -> list[Operator]:
+    """Multiplexed RY gates that take |0⟩ to a real unit vector (Möttönen et al., 2004)."""
+    gates, level = [], np.append(amplitudes, np.zeros(2 ** len(wires) - len(amplitudes)))
+    for count in range(len(wires), 0, -1):
+        low, high = level.reshape(-1, 2).T
+        gates.append(multiplexed_ry(2 * np.arctan2(high, low), wires[:count]))
+        level = np.hypot(low, high)
+    return gates[::-1]
+
+
+def inverted(gates: Sequence[Operator]) -> list[Operator]:
+    """The inverse of a sequence of multiplexed RY gates."""
+    return [multiplexed_ry(-np.ravel(gate.data[0]), list(gate.wires)) for gate in reversed(gates)]
+
+
+def rotate(gates: Iterable[Operator], wires: Labels, states: Floats) -> Floats:
+    """Apply multiplexed RY gates to real states on these wires, which are held in columns."""
+    tensor = states.reshape((2,) * len(wires) + (-1,))
+    for gate in gates:
+        axes = [list(wires).index(wire) for wire in gate.wires]
+        moved = np.moveaxis(tensor, axes, range(len(axes)))
+        half = np.reshape(gate.data[0], (-1, 1)) / 2
+        low, high = moved.reshape(len(half), 2, -1).swapaxes(0, 1)
+        turned = np.cos(half) * low - np.sin(half) * high, np.sin(half) * low + np.cos(half) * high
+        tensor = np.moveaxis(np.stack(turned, 1).reshape(moved.shape), range(len(axes)), axes)
+    return tensor.reshape(states.shape)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -44,11 +45,7 @@ class Cosh:
         last = int(7 * math.sqrt(self.alpha)) + 32
         terms = 4 * special.ive(np.arange(0, last, 2), self.alpha / 2) / (1 + math.exp(-self.alpha))
         terms[0] /= 2
-        tails = np.cumsum(terms[::-1])[::-1]
-        kept = np.count_nonzero(tails > self.tolerance / 4)
-        series = np.zeros(2 * kept - 1)
-        series[::2] = terms[:kept]
-        return series
+        return _cut(terms, self.tolerance / 4)
 
     def within(self, degree: int) -> bool:
         # The degree is above √α, which settles an enormous α without its series.
@@ -115,14 +112,90 @@ def _height(tolerance: float) -> float:
 
 @lru_cache(maxsize=256)
 def _series(plateau: Plateau) -> Floats:
-    # P is a series in T₂ₖ(x) = cos(2kθ), sampled at four times the rate that its degree needs.
-    count = fft.next_fast_len(int(2 * FOLDS_PER_BEND * plateau.alpha) + 64)
-    x = np.cos(np.pi * (np.arange(count) + 0.5) / (2 * count))
-    terms = fft.dct(_curve(plateau.alpha * (x - OFFSET), plateau.tolerance)) / count
-    terms[0] /= 2
-    tails = np.cumsum(np.abs(terms[::-1]))[::-1]
+    def curve(x: Floats) -> Floats:
+        return _curve(plateau.alpha * (x - OFFSET), plateau.tolerance)
+
     # An error of δ in P is one of up to 2δ/height in exp(−H).
-    kept = np.count_nonzero(tails > plateau.tolerance * plateau.height / 2.5)
+    error = plateau.tolerance * plateau.height / 2.5
+    return _even_series(curve, FOLDS_PER_BEND * plateau.alpha, error)
+
+
+TURN = 6.0
+"""A `Ramp` has this many units of energy under E = 0 in which to turn back. At 3 it keeps half the
+acceptance, and beyond 6 it gains nothing."""
+
+FOLDS_PER_WAVE = 3.5
+"""A `Ramp`'s bandwidth is ln(1/tolerance) over this. At 3 it accepts 30% more shots at a degree 17%
+higher, and at 4 it accepts 25% fewer at one 12% lower."""
+
+
+@dataclass(frozen=True)
+class Ramp:
+    """P(x) ≈ height·exp(−E/2) at x = (E + TURN)/α for E ≥ 0, and only bounded below that.
+
+    It is for a shift that can be trusted, and then has under half the degree of a `Plateau`.
+    P(x) = F(αx), where F is a sum of sinc functions of bandwidth ω, so the degree is about ωα.
+    """
+
+    alpha: float
+    tolerance: float
+
+    @property
+    def height(self) -> float:
+        return _ramp_fit(self.tolerance)[1]
+
+    def coefficients(self) -> Floats:
+        return _ramp_series(self)
+
+    def within(self, degree: int) -> bool:
+        return self.alpha <= degree and len(self.coefficients()) - 1 <= degree
+
+
+def _sincs(u: Floats, tolerance: float) -> Floats:
+    """A column for each even pair of sinc functions, out to where the curve has died away."""
+    folds = -math.log(tolerance)
+    spacing = math.pi * FOLDS_PER_WAVE / folds
+    nodes = np.arange((TURN + 2 * folds) / spacing)
+    return np.sinc(u[:, None] / spacing - nodes) + np.sinc(u[:, None] / spacing + nodes)
+
+
+@lru_cache(maxsize=16)
+def _ramp_fit(tolerance: float) -> tuple[Floats, float]:
+    """F's coefficients and its height: the smallest, by ridge regression, that fit well enough."""
+    folds = -math.log(tolerance)
+    energies = np.arange(0, 2 * TURN + 4 * folds, 0.5 / folds)
+    curve = np.exp(-energies / 2)
+    allowed = tolerance / (np.sqrt(curve**2 + tolerance) + curve)  # so that P² is within tolerance
+    design, wanted = _sincs(energies + TURN, tolerance) / allowed[:, None], curve / allowed
+    left, values, right = np.linalg.svd(design, full_matrices=False)
+    fits = (right.T @ (values * (wanted @ left) / (values**2 + 2.0**-k)) for k in range(-16, 16))
+    fit = next(fit for fit in fits if np.abs(design @ fit - wanted).max() < 0.75)
+    peak = np.abs(_sincs(np.linspace(0, TURN, 2001), tolerance) @ fit).max()
+    height = float((1 - tolerance) / (1.0001 * peak))
+    return height * fit, height
+
+
+@lru_cache(maxsize=256)
+def _ramp_series(ramp: Ramp) -> Floats:
+    fit, height = _ramp_fit(ramp.tolerance)
+    degree = -math.log(ramp.tolerance) / FOLDS_PER_WAVE * ramp.alpha
+    return _even_series(
+        lambda x: _sincs(ramp.alpha * x, ramp.tolerance) @ fit, degree, ramp.tolerance * height / 10
+    )
+
+
+def _even_series(curve: Callable[[Floats], Floats], degree: float, error: float) -> Floats:
+    """The Chebyshev series of an even curve of about this degree, cut to within `error`."""
+    # It is a series in T₂ₖ(x) = cos(2kθ), sampled at four times the rate that its degree needs.
+    count = fft.next_fast_len(int(2 * degree) + 64)
+    terms = fft.dct(curve(np.cos(np.pi * (np.arange(count) + 0.5) / (2 * count)))) / count
+    terms[0] /= 2
+    return _cut(terms, error)
+
+
+def _cut(terms: Floats, error: float) -> Floats:
+    """The series with these even terms, less a tail that adds up to `error`."""
+    kept = np.count_nonzero(np.cumsum(np.abs(terms[::-1])) > error)
     series = np.zeros(2 * kept - 1)
     series[::2] = terms[:kept]
     return series

@@ -7,16 +7,23 @@ is undone by running it backwards.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import reduce
+from operator import and_
 
 import numpy as np
 import pennylane as qml
+from numpy.typing import NDArray
 from pennylane.operation import Operator
 
 from plsos.runtime.types import Ints
 
 Gate = tuple[int, ...]
 """Up to two controls, then the target."""
+
+Bits = NDArray[np.uint8]
+"""Basis states: a row for each wire, and a column for each state."""
 
 Branch = Callable[[Gate, int], list[Gate]]
 """Makes gates that act only if the given controls (none or one) are 1, from the first free wire."""
@@ -98,13 +105,24 @@ def operators(gates: Iterable[Gate], wires: Sequence[Hashable]) -> list[Operator
     return [kinds[len(gate)]([wires[wire] for wire in gate]) for gate in gates]
 
 
-def run(gates: Sequence[Gate], width: int, states: Ints) -> Ints:
-    """Where the circuit sends these basis states of its first `width` wires, gate by gate."""
-    bits = np.zeros((max(width, wire_count(gates)), len(states)), dtype=bool)
-    places = np.arange(width)[::-1]
-    bits[:width] = states >> places[:, None] & 1
+def run(gates: Iterable[Gate], bits: Bits) -> Bits:
+    """Where the circuit sends these basis states, gate by gate. Further wires start at 0."""
+    count = bits.shape[1]
+    # Each wire is one long integer with a bit for each state, so a gate acts on all at once.
+    wires = defaultdict(int, enumerate(int.from_bytes(np.packbits(row).tobytes()) for row in bits))
+    length = (count + 7) // 8
+    ones = (1 << 8 * length) - (1 << -count % 8)
     for *controls, target in gates:
-        bits[target] ^= bits[controls].all(axis=0)
-    if bits[width:].any():
+        wires[target] ^= reduce(and_, map(wires.__getitem__, controls), ones)
+    if any(value for wire, value in wires.items() if wire >= len(bits)):
         raise ValueError("the circuit leaves a work wire dirty")
-    return (1 << places) @ bits[:width]
+    packed = b"".join(wires[wire].to_bytes(length) for wire in range(len(bits)))
+    return np.unpackbits(np.frombuffer(packed, np.uint8).reshape(-1, length), 1, count)
+
+
+def to_bits(numbers: Ints, width: int) -> Bits:
+    return (numbers >> np.arange(width)[::-1, None] & 1).astype(np.uint8)
+
+
+def to_numbers(bits: Bits) -> Ints:
+    return (1 << np.arange(len(bits))[::-1]) @ bits

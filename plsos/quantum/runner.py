@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from plsos.quantum.gibbs import GibbsCircuit
 from plsos.runtime.types import Floats, Ints
 
@@ -29,10 +31,14 @@ class Readout:
 class Runner(Protocol):
     """Runs circuits on one device."""
 
+    @property
+    def by_block(self) -> bool:
+        """Whether it simulates a circuit by its query's block, without the encoding's ancillas."""
+
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         """Why a circuit this wide cannot run, as a clause for a message; None if it can.
 
-        `work` of those qubits are work wires, which a fused circuit does without.
+        A state-vector simulator does without `work` of those qubits.
         """
 
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
@@ -60,3 +66,11 @@ class Limits:
         """The shots of each task, as even as can be."""
         count, total = self.count(shots), self.usable(shots)
         return [total // count + (task < total % count) for task in range(count)]
+
+
+def draw(job: Job, probabilities: Floats, limits: Limits, rng: np.random.Generator) -> Readout:
+    """The job's readout from its table of probabilities, counting the tasks that it would take."""
+    if job.shots is None:
+        return Readout(probabilities, len(probabilities))
+    counts = rng.multinomial(job.shots, probabilities).astype(float)
+    return Readout(counts, sum(map(limits.count, job.shots.tolist())))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Set
 from functools import cached_property
@@ -90,3 +91,9 @@ class _Polytope:
             self._cuts.append(cut.x)
             return False
         return True
+
+
+def multinomial(total: int, monomial: Monomial) -> int:
+    """The coefficient of x^(2α) in (1 + ‖x‖²)^total."""
+    powers = Counter(monomial).values()
+    return math.perm(total, len(monomial)) // math.prod(map(math.factorial, powers))

@@ -61,6 +61,11 @@ class Pencil:
     def _adjoint(self) -> sparse.csr_array:
         return self.matrix.T.tocsr()
 
+    @cached_property
+    def squared(self) -> Pencil:
+        """The same matrices, with each entry squared."""
+        return Pencil(self.sizes, self.matrix.power(2))
+
     def combine(self, weights: Floats) -> Floats:
         """Σ_γ weights[γ]·B_γ, flat."""
         return self.matrix @ weights

@@ -64,22 +64,44 @@ class Scaling:
 
     def recentred(self, problem: Problem, points: Sequence[Floats], factor: float) -> Scaling:
         """This scaling moved to the points, if there are any, and its scales multiplied."""
-        centre = self.invert(np.zeros(len(self.variables)))
-        scale = np.array([float(self.change.get(name, (0, 1))[1]) for name in self.variables])
-        return Scaling.near(self.variables, _middle(problem, points or [centre])[0], scale * factor)
+        centre = _middle(problem, points or [self.centre])[0]
+        return Scaling.near(self.variables, centre, self.scale * factor)
+
+    def boxed(self, lower: Floats, upper: Floats) -> Scaling:
+        """This scaling, but with each variable that has a range taken to [−1, 1]."""
+        boxed = np.isfinite(lower) & np.isfinite(upper) & ~np.isclose(lower, upper, PINNED, 0)
+        low, high = np.where(boxed, lower, 0), np.where(boxed, upper, 0)
+        centre = np.where(boxed, (low + high) / 2, self.centre)
+        return Scaling.near(self.variables, centre, np.where(boxed, (high - low) / 2, self.scale))
+
+    @property
+    def centre(self) -> Floats:
+        return np.array([float(self.change.get(name, (0, 1))[0]) for name in self.variables])
+
+    @property
+    def scale(self) -> Floats:
+        return np.array([float(self.change.get(name, (0, 1))[1]) for name in self.variables])
 
     def invert(self, point: Floats) -> Floats:
-        pairs = [self.change.get(name, (0, 1)) for name in self.variables]
-        return np.array([float(c) + float(s) * u for (c, s), u in zip(pairs, point, strict=True)])
+        return self.centre + self.scale * point
 
 
 def rescale(
-    problem: Problem, lower: Floats, upper: Floats, points: Sequence[Floats]
+    problem: Problem,
+    lower: Floats,
+    upper: Floats,
+    points: Sequence[Floats],
+    *,
+    centred: bool = True,
 ) -> tuple[Scaling, Problem]:
-    """A scaling and the problem in it; no change, if that would leave the range of floats."""
+    """A scaling and the problem in it; no change, if that would leave the range of floats.
+
+    Unless it is `centred` on the points, a variable that has a range is scaled to that.
+    """
     try:
         with np.errstate(over="raise", divide="raise", invalid="raise"):
             scaling = choose_scaling(problem, lower, upper, points)
+            scaling = scaling if centred else scaling.boxed(lower, upper)
         return scaling, scaling.apply(problem)
     except (ArithmeticError, InputError):
         return Scaling(problem.variables, {}), problem

@@ -86,7 +86,7 @@ def _rows(result: Result) -> Rows:
 
 
 def bracket_entries(result: Result) -> list[tuple[str, str, str]]:
-    """A label, a value and a note for each of the bounds, the estimate and the gap."""
+    """A label, a value and a note for the bounds, the estimate, the gap and the control."""
     low, high = result.lower_bound, result.upper_bound
     notes = ["proved", "at the best point found"]
     if result.problem.maximize:
@@ -95,11 +95,19 @@ def bracket_entries(result: Result) -> list[tuple[str, str, str]]:
     if low is not None:
         entries.append(("lower bound", outward(low, up=False), notes[0]))
     if result.estimate is not None:
-        entries.append(("estimate", f"{result.estimate:.{DIGITS}g}", "of the relaxation, unproved"))
+        note = "of the relaxation, unproved"
+        if result.estimate_error is not None:
+            note = f"measured, with a standard error of {result.estimate_error:.2g}"
+        entries.append(("estimate", f"{result.estimate:.{DIGITS}g}", note))
     if high is not None:
         entries.append(("upper bound", outward(high, up=True), notes[1]))
     if low is not None and high is not None:
         entries.append(("gap", f"{high - low:.2g}", ""))
+    if (control := result.control) is not None:
+        maximize = result.problem.maximize
+        bound = outward(control.upper_bound if maximize else control.lower_bound, up=maximize)
+        note = "proved without the device" + ("" if control.complete else ", in the time it had")
+        entries.append(("control", bound, note))
     return entries
 
 
@@ -137,6 +145,10 @@ def usage_entries(result: Result) -> Entries:
         spent += [count(usage.qubits, "qubit"), f"QSVT degree {usage.max_degree}"]
     if usage.acceptance is not None:
         spent.append(f"{100 * usage.acceptance:.3g}% accepted")
+    if usage.simulated_by_block:
+        spent.append("simulated by block")
+    if usage.circuits and usage.exponentials:
+        spent.append(count(usage.exponentials, "classical exponential"))
     if usage.cost_usd is not None:
         spent.append(f"${usage.cost_usd:,.2f}")
     return [("run", [*run, f"{usage.seconds:.1f} s"]), ("usage", spent)]

@@ -38,6 +38,8 @@ class PlotData:
     device: str
     bound: float | None
     guarantee: tuple[float, float] | None
+    control: float | None
+    """NaN if the control proved nothing, and None if there was no control."""
     points: Floats
     unit: str
     spent: Floats
@@ -112,6 +114,10 @@ def _plot_data(
 
     promise = _field(data, "guarantee", dict) if "guarantee" in data else {}
     low, high = (_number(promise.get(end), "guarantee") for end in ("low", "high"))
+    side = "upper_bound" if problem.maximize else "lower_bound"
+    control = (
+        _number(_field(data, "control", dict).get(side), "control") if "control" in data else None
+    )
     return PlotData(
         problem=problem,
         status=status,
@@ -119,6 +125,7 @@ def _plot_data(
         device=_field(data, "device", str),
         bound=bound,
         guarantee=(low, high) if low <= high else None,
+        control=control,
         points=points.reshape(len(rows), count),
         unit=unit,
         spent=spent,

@@ -113,12 +113,14 @@ def _draw_bracket(axes: Axes, record: PlotData) -> None:
         _steps(axes, spent, bounds, "tab:blue", "earlier bounds, as recorded")
         axes.fill_between(spent, bounds, best, step="post", color="tab:blue", alpha=0.12, lw=0)
     if np.isfinite(estimates).any():
+        _keep_in_view(estimates, np.concatenate([bounds, best]))
         axes.plot(spent, estimates, ".", color="0.4", ms=5, zorder=3, label="estimate, unproved")
     if record.guarantee is not None and max(map(abs, record.guarantee)) < HUGE:
         label = "guarantee, under assumptions"
         axes.plot([end, end], record.guarantee, "_-", color="tab:green", ms=14, label=label)
     if record.bound is not None and abs(record.bound) < HUGE:
         axes.plot(end, record.bound, "D", color="navy", zorder=4, label="verified bound")
+    _control_line(axes, record.control)
     if not axes.lines:
         empty = record.status is Status.INFEASIBLE
         note = "The feasible set is empty." if empty else "There is no value to draw."
@@ -131,10 +133,27 @@ def _draw_gap(axes: Axes, record: PlotData) -> None:
     axes.set(title="The gap", ylabel="between the bound and the best point", yscale="log")
     _spending_axis(axes, record)
     spent = drawable(record.spent)
+    if record.control is not None and record.control != record.best[-1]:
+        _control_line(axes, abs(record.best[-1] - record.control))
     _steps(axes, spent, np.where(gaps > 0, gaps, np.nan), "tab:blue", "as recorded")
     axes.plot(
         spent[-1], gaps[-1], "D", color="navy", label=f"at the verified bound: {gaps[-1]:.2g}"
     )
+
+
+def _control_line(axes: Axes, value: float | None) -> None:
+    if value is not None and abs(value) < HUGE:
+        axes.axhline(value, color="tab:red", ls="-.", lw=1.2, label="control, as recorded")
+    elif value is not None and axes.lines:
+        axes.plot([], [], " ", label="control: no bound")
+
+
+def _keep_in_view(estimates: Floats, bracket: Floats) -> None:
+    """Drop the early estimates that lie so far out that they would flatten the rest."""
+    known = np.concatenate([bracket, estimates[len(estimates) // 2 :]])
+    if np.isfinite(known).any():
+        low, high = np.nanmin(known), np.nanmax(known)
+        estimates[np.abs(estimates - (low + high) / 2) > 2 * (high - low)] = np.nan
 
 
 def _steps(axes: Axes, spent: Floats, values: Floats, colour: str, label: str) -> None:

@@ -47,6 +47,10 @@ class Usage:
     seconds: float
     cost_usd: float | None = None
     """At the profile's prices, with the runs that this one resumed. None if it has no prices."""
+    exponentials: int = 0
+    """How often the solver itself diagonalised or exponentiated H."""
+    simulated_by_block: bool = False
+    """Whether a simulator ran on the queries' blocks. The other fields are the real circuits'."""
 
     @classmethod
     def of(cls, tally: Tally, seconds: float) -> Usage:
@@ -60,11 +64,14 @@ class Usage:
             acceptance=tally.accepted / tries if tries else None,
             seconds=seconds,
             cost_usd=None if tally.cost is None else float(tally.cost),
+            exponentials=tally.exponentials,
+            simulated_by_block=tally.by_block,
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields, with `cost_usd` only where there is one."""
-        return {k: v for k, v in asdict(self).items() if k != "cost_usd" or v is not None}
+        """The fields, with `cost_usd` and `simulated_by_block` only where they say something."""
+        silent = {"cost_usd": None, "simulated_by_block": False}
+        return {k: v for k, v in asdict(self).items() if k not in silent or v is not silent[k]}
 
 
 @dataclass(frozen=True)
@@ -121,6 +128,24 @@ class Guarantee:
 
 
 @dataclass(frozen=True)
+class Control:
+    """What the same classical steps prove without the device: from nothing, or from random bits.
+
+    It has a `lower_bound`, or under `maximize` an `upper_bound`, or neither. `as_good` says that
+    the run did no better, to within its tolerance. It is not `complete` if the time ran out.
+    """
+
+    lower_bound: float | None
+    upper_bound: float | None
+    as_good: bool
+    complete: bool
+
+    def to_dict(self, maximize: bool) -> dict[str, Any]:
+        bound = {"upper_bound": self.upper_bound} if maximize else {"lower_bound": self.lower_bound}
+        return bound | ({} if self.complete else {"complete": False})
+
+
+@dataclass(frozen=True)
 class Result:
     """The answer. `lower_bound` is proved or None; under `maximize`, `upper_bound` is."""
 
@@ -141,6 +166,9 @@ class Result:
     history: tuple[Progress, ...] = field(repr=False, compare=False)
     guarantee: Guarantee | None = None
     """Only the paper's method has one."""
+    estimate_error: float | None = None
+    """The standard error of `estimate`, where that is a mean over shots."""
+    control: Control | None = None
     _stop: StopReason = field(default=StopReason.FINISHED, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -162,6 +190,12 @@ class Result:
                 "usage": self.usage.to_dict(),
             }
             | ({} if self.guarantee is None else {"guarantee": self.guarantee.to_dict()})
+            | ({} if self.estimate_error is None else {"estimate_error": self.estimate_error})
+            | (
+                {}
+                if self.control is None
+                else {"control": self.control.to_dict(self.problem.maximize)}
+            )
         )
 
     def proof(self) -> Proof:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from plsos.mmw.oracle import Tally
 from plsos.problem.rational import safely_below
 from plsos.relaxation.pencil import clip_spectrum
 from plsos.relaxation.slater import lowest_eigenvalue
@@ -23,8 +24,8 @@ FEASIBLE = 1e-7
 class SdpBounds:
     """The best bound and matrix so far. `dual` proves `lower_bound` or `infeasible`, once set."""
 
-    def __init__(self, standard: Standard) -> None:
-        self.standard = standard
+    def __init__(self, standard: Standard, tally: Tally) -> None:
+        self.standard, self._tally = standard, tally
         self.lower_bound: float | None = None
         self.infeasible = False
         self.dual: Floats | None = None
@@ -88,6 +89,7 @@ class SdpBounds:
     def _repairs(self, weights: Floats, inward: Floats | None) -> list[Floats]:
         """The weights, moved along `inward` just far enough to pay for a negative eigenvalue."""
         main = self.standard.main
+        self._tally.exponentials += 1
         lowest = lowest_eigenvalue(main, main.combine(weights))
         size = max(main.sizes) * np.abs(weights).sum()
         if inward is None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -101,7 +100,9 @@ def solve_sdp(
         problem = fingerprint(sdp.size, [array.tolist() for array in arrays])
         return {"problem": problem, "method": method, "epsilon": float(epsilon or DEFAULT_EPSILON)}
 
-    begin = partial(_SdpSolver, SdpBounds(standard), resolve_name(work))
+    def begin(run: Run) -> _SdpSolver:
+        return _SdpSolver(SdpBounds(standard, run.oracle.tally), resolve_name(work), run)
+
     return execute(begin, options, clock, max(standard.pencil.sizes), identity, searches=False)
 
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from plsos.errors import InputError
 from plsos.mmw.anneal.exact import anneal_exactly
 from plsos.mmw.anneal.sampled import anneal_sampled
 from plsos.mmw.budget import check_budget, fewest_shots
+from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import StopReason
 from plsos.problem.problem import Problem
 from plsos.relaxation.block_structure import BlockStructure
@@ -22,9 +21,10 @@ from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import Relaxation, relax
 from plsos.relaxation.scaling import Scaling, rescale
 from plsos.relaxation.size import largest_block
+from plsos.relaxation.slater import identity
 from plsos.runtime.types import Floats
 from plsos.solver.polynomial_solver import PolynomialSolver
-from plsos.solver.presolve import Presolve
+from plsos.solver.presolve import MOST_ENTRIES, Presolve
 from plsos.solver.prover import Prover
 from plsos.solver.run import Run
 
@@ -49,16 +49,31 @@ class Annealing(PolynomialSolver):
         self._presolves: dict[int, Presolve] = {}
 
     def bound(self) -> StopReason:
-        structure_at = partial(self.structure, self.bracket.problem, self.run.options)
-        return (
-            self._rise(structure_at)
-            if self.run.options.rising
-            else self._bound(structure_at(self.order))
-        )
+        if self.run.options.rising:
+            return self._rise()
+        return self._bound(self.structure_at(self.order))
 
-    def _rise(self, structure_at: Callable[[int], BlockStructure]) -> StopReason:
+    def unmeasured(self) -> None:
+        """The repair of G = I, the state of H = 0."""
+        bracket, search, structure = (
+            self.bracket,
+            self.bracket.search,
+            self.structure_at(self.order),
+        )
+        points = bracket.best_points()
+        scaling, scaled = rescale(bracket.minimisation, search.lower, search.upper, points)
+        if not (ideal := structure.ideal(scaled)).inconsistent and (
+            relaxation := self._relax(structure, scaling, scaled, ideal)
+        ):
+            start = Proposal(0.0, identity(relaxation.pencil))
+            Prover(bracket, scaling, relaxation).run(iter([start]))
+
+    def structure_at(self, order: int) -> BlockStructure:
+        return self.structure(self.bracket.problem, self.run.options, order)
+
+    def _rise(self) -> StopReason:
         """Raise the order until the gap closes, or until the time, shots or memory run out."""
-        bracket, structure, idle = self.bracket, structure_at(self.order), 0
+        bracket, structure, idle = self.bracket, self.structure_at(self.order), 0
         if not bracket.problem.constraints:
             return self._bound(structure)  # the Newton polytope makes every order the same
         on_trial = self.run.shots_left is not None and self._affords(structure, TRIAL_SHARE)
@@ -67,7 +82,7 @@ class Annealing(PolynomialSolver):
         with suppress(InputError):
             while not (bracket.closed() or bracket.infeasible or ending is StopReason.TIME_LIMIT):
                 idle = 0 if self._gained(before) else idle + 1
-                higher = structure_at(structure.order + 1)
+                higher = self.structure_at(structure.order + 1)
                 if (
                     idle >= PATIENCE
                     or self._looks_tight()
@@ -141,18 +156,25 @@ class Annealing(PolynomialSolver):
         return ending
 
     def _relax(
-        self, structure: BlockStructure, scaling: Scaling, scaled: Problem, ideal: Ideal
+        self,
+        structure: BlockStructure,
+        scaling: Scaling,
+        scaled: Problem,
+        ideal: Ideal,
+        presolve: bool = True,
     ) -> Relaxation | None:
-        search = self.bracket.search
         with suppress(NoCertificate):
             relaxation = relax(scaled, structure.blocks(scaled, ideal), ideal)
-            if np.isfinite([search.lower, search.upper]).all():
+            if not (presolve and self._may_presolve(relaxation)):
                 return relaxation
-            presolve = Presolve(self.bracket.minimisation, structure)
-            return self._presolves.setdefault(structure.order, presolve).interior(
-                scaling, relaxation
-            )
+            fresh = Presolve(self.bracket.minimisation, structure, self.oracle.tally)
+            return self._presolves.setdefault(structure.order, fresh).interior(scaling, relaxation)
         return None
+
+    def _may_presolve(self, relaxation: Relaxation) -> bool:
+        """Forced kernels that no coefficient shows occur only where a variable is unbounded."""
+        bounded = np.isfinite([self.bracket.search.lower, self.bracket.search.upper]).all()
+        return not bounded and relaxation.pencil.offsets[-1] <= MOST_ENTRIES
 
     def _attempt(
         self, scaling: Scaling, relaxation: Relaxation | None, share: float, *, refute: bool = False
@@ -169,14 +191,9 @@ class Annealing(PolynomialSolver):
         else:
             proposals = anneal_exactly(pencil, target, self.oracle)
         prover = Prover(self.bracket, scaling, relaxation, refute=refute)
-        # Overflow spoils one trial step or candidate, which is dropped, or it ends the attempt.
-        try:
-            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-                return prover.run(
-                    proposals, 1.0 if circuits else CLASSICAL_TOLERANCE_FACTOR
-                ), prover.moments
-        except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
-            return StopReason.OUT_OF_RANGE, None
+        return prover.run(
+            proposals, 1.0 if circuits else CLASSICAL_TOLERANCE_FACTOR
+        ), prover.moments
 
     def _fewest(self, relaxation: Relaxation | None) -> int:
         """The smallest budget for a relaxation; 0 if it needs no circuit."""

@@ -34,6 +34,7 @@ class Bracket:
         self.search = LocalSearch(self.minimisation, run.rng)
         self.certificate: Certificate | None = None
         self.estimate: float | None = None
+        self.estimate_error: float | None = None
         # The relaxation that gave the certificate, and its last moments. A bracket can close long
         # before those settle, so an attempt waits for them under `needs_moments`.
         self.dual: tuple[Relaxation, Floats] | None = None
@@ -82,10 +83,6 @@ class Bracket:
     def snapshot(self, done: float) -> Progress:
         """The bracket in the user's sense."""
         lower, estimate, upper = self.lower, self.estimate, self.upper
-        if estimate is not None and lower is not None:
-            estimate = max(estimate, lower)
-        if estimate is not None and upper is not None:
-            estimate = min(estimate, upper)
         if self.problem.maximize:
             lower, estimate, upper = (v if v is None else 0 - v for v in (upper, estimate, lower))
         tally, seconds = self.tally, self.run.clock.seconds

@@ -9,11 +9,13 @@ class Method(NamedTuple):
     """Where a method's code is, and which of the options that differ between methods it takes.
 
     `solver` names a `PolynomialSolver`, and `sdp` the function for plain SDPs if there is one.
-    They are imported when they are used. `order` in `takes` stands for `order="auto"`.
+    They are imported when they are used. `order` in `takes` stands for `order="auto"`. `plan`
+    names the `Plan` from which `estimate` bounds a run, if it can.
     """
 
     solver: str
     sdp: str | None = None
+    plan: str | None = None
     forms: tuple[str, ...] = ("sos", "simplex")
     takes: tuple[str, ...] = ("order", "sparse")
 
@@ -22,7 +24,10 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "anneal": Method("plsos.solver.annealing:Annealing", "plsos.sdp.anneal:anneal"),
+    "anneal": Method(
+        "plsos.solver.annealing:Annealing", "plsos.sdp.anneal:anneal", "plsos.mmw.budget:PLAN"
+    ),
+    "certify": Method("plsos.solver.certify:Certify", plan="plsos.mmw.certify.levels:PLAN"),
     "paper": Method(
         "plsos.solver.paper_method:PaperMethod",
         "plsos.sdp.paper:bisect",

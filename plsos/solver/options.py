@@ -32,6 +32,8 @@ class SolveOptions(Settings):
     epsilon: float | None = None
     known_lower: float | None = None
     failure_probability: float | None = None
+    control: bool = False
+    gate_by_gate: bool = False
     max_cost: float | None = None
     journal: str | os.PathLike[str] | None = None
     progress: Callable[[Progress], None] | None = None

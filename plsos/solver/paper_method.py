@@ -20,9 +20,11 @@ from plsos.paper.guarantee import guarantee
 from plsos.problem.problem import Problem
 from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.size import BYTES_PER_ENTRY
+from plsos.relaxation.slater import identity
 from plsos.results.result import Guarantee, Result, Status
 from plsos.runtime.memory import available_memory
 from plsos.runtime.messages import option
+from plsos.runtime.types import Floats
 from plsos.solver.bracket import Bracket
 from plsos.solver.options import SolveOptions
 from plsos.solver.polynomial_solver import PolynomialSolver
@@ -74,6 +76,16 @@ class PaperMethod(PolynomialSolver):
                 return StopReason.TIME_LIMIT
         return StopReason.FINISHED
 
+    def unmeasured(self) -> None:
+        """The repair of the maximally mixed state."""
+        program = self._form.pose(_task(self.bracket, self.order, self.run.options.known_lower))
+        self._prove(program, identity(program.pencil) / sum(program.pencil.sizes))
+
+    def _prove(self, program: Program, state: Floats | None) -> None:
+        if program.prove and state is not None and (proof := program.prove(state)):
+            with suppress(NotProved):
+                self.bracket.accept(proof)
+
     def result(self, stop: StopReason) -> Result:
         bracket = self.bracket
         if self._latest is None:
@@ -84,9 +96,7 @@ class PaperMethod(PolynomialSolver):
                 super().result(stop), guarantee=Guarantee(None, None, "none", (), reason)
             )
         program, found, epsilon = self._latest
-        if program.prove and found.state is not None and (proof := program.prove(found.state)):
-            with suppress(NotProved):
-                bracket.accept(proof)
+        self._prove(program, found.state)
         result = super().result(stop)
         failure = self._failure if bracket.tally.shots else None
         promise = guarantee(program, found, epsilon, failure, bracket.search.value)

@@ -14,6 +14,7 @@ from plsos.relaxation.size import checked_order, largest_block
 from plsos.results.result import Progress, Result
 from plsos.runtime.deadline import Clock
 from plsos.runtime.settings import DEFAULT_SHOTS
+from plsos.solver.control import Controlled
 from plsos.solver.methods import METHODS
 from plsos.solver.options import SolveOptions
 from plsos.solver.polynomial_solver import PolynomialSolver
@@ -40,6 +41,8 @@ def solve(
     epsilon: float | None = None,
     known_lower: float | None = None,
     failure_probability: float | None = None,
+    control: bool = False,
+    gate_by_gate: bool = False,
     max_cost: float | None = None,
     journal: str | os.PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -61,12 +64,16 @@ def solve(
         seed: the same seed gives the same answer. By default one is drawn, and reported.
         tol, atol: stop once upper − lower ≤ max(tol·|upper|, atol).
         time_limit: seconds after which the best so far is returned, as it is on Ctrl-C.
-        method: "anneal", or "paper", which gives an estimate and a `guarantee`.
+        method: "anneal"; "certify", which proves the best point's value from the traces alone; or
+            "paper", which gives an estimate and a `guarantee`.
         form: "sos" or "simplex"; for the paper's method also "orthonormal", "sphere" or "ball".
         epsilon: the paper's ε, in its scaled units.
         known_lower: for the paper's method, a lower bound on the relaxation's value; under
             `maximize`, an upper bound. It is needed unless one follows from the problem.
         failure_probability: the chance, 0.01 by default, that shot noise voids the guarantee.
+        control: also report what the same classical steps prove without the device.
+        gate_by_gate: have a state-vector simulator run the whole of an `lcu` or `arithmetic`
+            circuit, and not only its query's block.
         max_cost: the most to spend, in USD. A remote or priced device runs only with it.
         journal: the file that records jobs and counts, from which the same call resumes. A remote
             device always has one, by default in the working directory.
@@ -88,4 +95,5 @@ def solve(
     def identity() -> dict[str, Any]:
         return {"problem": fingerprint(problem_to_dict(problem)), **options.identity(first)}
 
-    return execute(partial(solver, problem, first), options, clock, size, identity)
+    begin = partial(solver, problem, first)
+    return execute(partial(Controlled, begin) if control else begin, options, clock, size, identity)

@@ -37,12 +37,20 @@ class PolynomialSolver(ABC):
     def bound(self) -> StopReason:
         """The method itself. It gives its proofs to `bracket.accept`."""
 
-    def solve(self) -> StopReason:
+    def unmeasured(self) -> None:  # noqa: B027
+        """Give `bracket.accept` what the method's classical steps prove with no measurement."""
+
+    def solve(self, *, control: bool = False) -> StopReason:
+        """A `control` first tries without measuring."""
         bracket = self.bracket
         bracket.search.explore(bracket.out_of_time)
         bracket.report(0.0)
         self.escape = escape_curve(bracket.minimisation, bracket.search, bracket.rng)
-        return self.bound() if self.escape is None else StopReason.NO_CERTIFICATE
+        if self.escape is not None:
+            return StopReason.NO_CERTIFICATE
+        if control:
+            self.unmeasured()
+        return StopReason.CLOSED if bracket.closed() else self.bound()
 
     def result(self, stop: StopReason) -> Result:
         return conclude(self.bracket, stop, self.escape, self.order)

@@ -22,6 +22,7 @@ from scipy import linalg
 from plsos.mmw.anneal.exact import most_mixed
 from plsos.mmw.anneal.metric import Metric
 from plsos.mmw.classical import ClassicalOracle
+from plsos.mmw.oracle import Tally
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
 from plsos.relaxation.assembly import Block
@@ -50,15 +51,15 @@ FAILURES = NoCertificate, ArithmeticError, np.linalg.LinAlgError
 class Presolve:
     """Shrinks the bases of one problem's relaxation, once, for all of its scalings."""
 
-    def __init__(self, problem: Problem, structure: BlockStructure) -> None:
-        self._problem, self._structure = problem, structure
+    def __init__(self, problem: Problem, structure: BlockStructure, tally: Tally) -> None:
+        self._problem, self._structure, self._tally = problem, structure, tally
 
     def interior(self, scaling: Scaling, scaled: Relaxation) -> Relaxation:
         """`scaled`, or the same on smaller bases if it has no positive definite solution."""
-        if scaled.pencil.offsets[-1] > MOST_ENTRIES or not Metric(scaled.pencil).direct:
+        if not Metric(scaled.pencil).direct:
             return scaled
         with suppress(*FAILURES), np.errstate(all="ignore"):
-            if _probe(scaled) is not None and self._blocks:
+            if _probe(scaled, self._tally) is not None and self._blocks:
                 blocks = [_scaled(block, scaling) for block in self._blocks]
                 return relax(scaled.problem, blocks, scaled.ideal)
         return scaled
@@ -70,24 +71,27 @@ class Presolve:
             ideal = self._structure.ideal(self._problem)
             relaxation = relax(self._problem, self._structure.blocks(self._problem, ideal), ideal)
             for _ in range(MOST_PASSES):
-                if (smaller := _without_kernel(relaxation)) is None:
+                if (smaller := _without_kernel(relaxation, self._tally)) is None:
                     break
                 relaxation = smaller
             return relaxation.blocks
         return ()
 
 
-def _probe(relaxation: Relaxation) -> tuple[list[Floats], list[Floats]] | None:
+def _probe(relaxation: Relaxation, tally: Tally) -> tuple[list[Floats], list[Floats]] | None:
     """The blocks of the most mixed G and of H's drift; None if that G is far from singular."""
-    pencil = relaxation.pencil
-    grams, drifts = map(pencil.blocks, most_mixed(pencil, relaxation.target, ClassicalOracle()))
+    pencil, oracle = relaxation.pencil, ClassicalOracle()
+    try:
+        grams, drifts = map(pencil.blocks, most_mixed(pencil, relaxation.target, oracle))
+    finally:
+        tally.exponentials += oracle.tally.exponentials
     lowest = min(np.linalg.eigvalsh(gram)[0] for gram in grams)
     return (grams, drifts) if lowest < SINGULAR else None
 
 
-def _without_kernel(relaxation: Relaxation) -> Relaxation | None:
+def _without_kernel(relaxation: Relaxation, tally: Tally) -> Relaxation | None:
     """The first guess at the kernel that leaves the coefficients' equations solvable."""
-    if (probe := _probe(relaxation)) is None:
+    if (probe := _probe(relaxation, tally)) is None:
         return None
     grams, drifts = probe
     pairs = [np.linalg.eigh(drift) for drift in drifts]

@@ -13,8 +13,8 @@ from plsos.certificate.infeasibility import of_infeasibility
 from plsos.certificate.repair import Candidate, GramRepair
 from plsos.certificate.rounding import round_candidate
 from plsos.certificate.verify import NotProved
-from plsos.mmw.anneal.step import Proposal
-from plsos.mmw.stopping import OutOfReach, StopReason
+from plsos.mmw.proposal import Proposal
+from plsos.mmw.stopping import OutOfReach, OutOfShots, StopReason, reason_for
 from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.scaling import Scaling
 from plsos.runtime.types import Floats
@@ -54,6 +54,14 @@ class Prover:
 
     def run(self, proposals: Iterator[Proposal], tolerance_factor: float = 1.0) -> StopReason:
         """Go on until the gap is within this factor of the tolerance, or the method ends."""
+        # Overflow spoils one trial step or candidate, which is dropped, or it ends the attempt.
+        try:
+            with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+                return self._run(proposals, tolerance_factor)
+        except (FloatingPointError, OverflowError, np.linalg.LinAlgError):
+            return StopReason.OUT_OF_RANGE
+
+    def _run(self, proposals: Iterator[Proposal], tolerance_factor: float) -> StopReason:
         bracket, ending = self._bracket, StopReason.FINISHED
         held = bracket.certificate
         try:
@@ -62,7 +70,7 @@ class Prover:
                     self._consider(
                         self._repair.candidate(proposal.gram, proposal.errors, proposal.basis)
                     )
-                solved = proposal.moments is not None and self._follow(proposal, tolerance_factor)
+                solved = self._follow(proposal, tolerance_factor)
                 if self._small or solved or self._would_close(tolerance_factor):
                     self._prove()
                 bracket.report(proposal.done)
@@ -76,8 +84,8 @@ class Prover:
                     break
                 if bracket.out_of_time():
                     return StopReason.TIME_LIMIT
-        except OutOfReach:
-            ending = StopReason.OUT_OF_REACH
+        except (OutOfReach, OutOfShots) as stop:
+            ending = reason_for(stop)
         finally:
             self._prove()
             if bracket.certificate is not held:
@@ -87,13 +95,21 @@ class Prover:
 
     def _follow(self, proposal: Proposal, tolerance_factor: float) -> bool:
         """Take in the moments. True once they show, without noise, that the order is too low."""
-        assert proposal.moments is not None
+        if proposal.estimate is not None:
+            value, error = proposal.estimate
+            self._bracket.estimate = self._relaxation.bound(value)
+            self._bracket.estimate_error = float(self._relaxation.unit) * error or None
+            self.moments = proposal.moments
+            self._extract()
+        if proposal.moments is None or proposal.estimate is not None:
+            return False
         if self._waiting and self.moments is not None and proposal.errors is None:
             self._waiting = not np.allclose(proposal.moments, self.moments, SETTLED, SETTLED)
         bracket, earlier, self.moments = self._bracket, self._estimate, proposal.moments
         self._estimate = self._relaxation.bound(float(self._relaxation.target @ self.moments))
         if not self._refute:
             bracket.estimate = self._estimate if math.isfinite(self._estimate) else None
+            bracket.estimate_error = None
         drift, upper = abs(self._estimate - earlier), bracket.upper
         # Moments that have come to rest under the best point may lead to a better one.
         promising = upper is None or upper - self._estimate > 4 * drift + self._goal(
@@ -109,7 +125,7 @@ class Prover:
         )
 
     def _near_estimate(self, tolerance_factor: float) -> bool:
-        gap = self._estimate - self._relaxation.bound(self._best_value)
+        gap = self._estimate - self._relaxation.bound(self.best_value)
         return abs(gap) <= self._goal(self._estimate, tolerance_factor) / 2
 
     def _goal(self, value: float, tolerance_factor: float) -> float:
@@ -119,19 +135,19 @@ class Prover:
         return max(options.tol * abs(value), atol) * (tolerance_factor if self._small else 1.0)
 
     def _consider(self, candidate: Candidate | None) -> None:
-        if candidate is not None and candidate.value > self._best_value:
+        if candidate is not None and candidate.value > self.best_value:
             self._unproved = candidate
 
     @property
-    def _best_value(self) -> float:
+    def best_value(self) -> float:
         """The best value so far, proved or about to be."""
         return self._best if self._unproved is None else self._unproved.value
 
     def _would_close(self, tolerance_factor: float) -> bool:
         upper = self._bracket.upper
         if self._refute:
-            return upper is not None or self._best_value > 0
-        lower = self._relaxation.bound(self._best_value)
+            return upper is not None or self.best_value > 0
+        lower = self._relaxation.bound(self.best_value)
         return upper is not None and upper - lower <= self._goal(upper, tolerance_factor)
 
     def _prove(self) -> None:

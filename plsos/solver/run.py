@@ -74,6 +74,7 @@ def execute(
             encoding=options.encoding,
             amplify=options.amplify,
             session=session,
+            gate_by_gate=options.gate_by_gate,
         )
         oracle.admit(size)
         with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):

@@ -57,6 +57,7 @@ def conclude(bracket: Bracket, ending: StopReason, escape: str | None, order: in
         problem=bracket.problem,
         certificate=bracket.certificate,
         history=(*bracket.history, last),
+        estimate_error=None if last.estimate is None else bracket.estimate_error,
         _stop=ending,
     )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,10 +17,13 @@ from plsos.study.curves import Curve
 LABEL_WIDTH = 70
 """With its slope, a label of this many characters fits under the axes."""
 
+CONTROL: dict[str, Any] = {"ls": "-.", "lw": 1.2, "marker": "s", "mfc": "none"}
+
 
 def draw(curves: Sequence[Curve], floor: float | None, against: str) -> Figure:
     """An error that no log axis can hold, being infinite or not above 0, is marked at an edge."""
     errors = [error for curve in curves for level in curve.errors for error in level]
+    errors += [error for curve in curves for error in curve.controls]
     shown = [e for e in [*errors, floor or 0] if 0 < e < math.inf] or [1.0]
     margin = max((max(shown) / min(shown)) ** 0.08, 2)
     bottom, top = min(shown) / margin, max(shown) * margin
@@ -41,7 +45,10 @@ def draw(curves: Sequence[Curve], floor: float | None, against: str) -> Figure:
     keys.append(Patch(color="grey", alpha=0.25, label="middle half of the runs; each dot is a run"))
     if any(curve.fit for curve in curves):
         keys.append(Line2D([], [], color="grey", ls="--", lw=1, label="fit to the medians"))
-    if math.inf in errors:
+    if any(curve.controls for curve in curves):
+        label = "control: the median without the device; at the top edge, no bound"
+        keys.append(Line2D([], [], color="grey", label=label, **CONTROL))
+    if any(math.inf in level for curve in curves for level in curve.errors):
         keys.append(_key("x", "no bound, or failed: an infinite error"))
     if any(error <= 0 for error in errors):
         keys.append(_key("v", "bound at or past the reference: an error of 0 or less"))
@@ -72,6 +79,8 @@ def _curve(axes: Axes, curve: Curve, index: int, count: int, bottom: float, top:
             # Side by side, so that they can be counted.
             places = (index * len(errors) + np.flatnonzero(outside) + 0.5) / (count * len(errors))
             axes.plot(budget * 1.8 ** (places - 0.5), [edge] * len(places), mark, color=colour)
+    if curve.controls:
+        axes.plot(x, np.clip(curve.controls, bottom, top), color=colour, **CONTROL)
     label = curve.label if len(curve.label) <= LABEL_WIDTH else curve.label[:LABEL_WIDTH] + "…"
     label += ": median"
     if curve.fit is not None:

@@ -67,6 +67,8 @@ class Curve:
     medians: tuple[float, ...]
     fit: Fit | None
     floor: float | None
+    controls: tuple[float, ...] = ()
+    """The median error of the controls at each budget, if the sweep has them."""
 
     def shots_for(self, accuracy: float) -> Need:
         """How many shots bring the median error down to `accuracy`, and keep it there."""
@@ -109,19 +111,27 @@ def check_accuracy(accuracy: object) -> float:
 
 def curves_of(rows: Sequence[Row], floor: float | None) -> tuple[Curve, ...]:
     """Each is labelled with its device, and with whatever else tells it from the others."""
-    groups: dict[tuple[object, ...], dict[int, list[float]]] = defaultdict(dict)
+    groups: dict[tuple[object, ...], dict[int, list[Row]]] = defaultdict(dict)
     for row in rows:
-        error = math.inf if row.error is None else row.error
-        groups[tuple(getattr(row, a) for a in _AXES)].setdefault(row.shots, []).append(error)
+        groups[tuple(getattr(row, a) for a in _AXES)].setdefault(row.shots, []).append(row)
     varied = [i for i in range(len(_AXES)) if i == 0 or len({key[i] for key in groups}) > 1]
     curves = []
     for key, levels in groups.items():
         words = [f"{_AXES[i]} {key[i]:g}" if i > 2 else str(key[i]) for i in varied]
         shots = tuple(sorted(levels))
-        errors = tuple(tuple(levels[budget]) for budget in shots)
+        errors = tuple(
+            tuple(math.inf if row.error is None else row.error for row in levels[budget])
+            for budget in shots
+        )
+        rivals = (
+            [r.control_error for r in levels[n] if r.control_error is not None] for n in shots
+        )
+        controls = tuple(float(np.median(level)) for level in rivals if level)
         medians = tuple(float(np.median(level)) for level in errors)
         fit = _fit(shots, errors, np.array(medians), max(CLEARANCE * (floor or 0), 0))
-        curves.append(Curve(printable(", ".join(words)), shots, errors, medians, fit, floor))
+        curves.append(
+            Curve(printable(", ".join(words)), shots, errors, medians, fit, floor, controls)
+        )
     return tuple(curves)
 
 

@@ -14,7 +14,7 @@ from typing import Any, get_type_hints
 from plsos.backends.accounting.journal import Journal, elsewhere
 from plsos.errors import InputError
 from plsos.runtime.messages import option
-from plsos.study.rows import Row
+from plsos.study.rows import CONTROL_COLUMNS, Row
 
 TABLE, PICTURE, JOURNAL = "results.csv", "accuracy.png", "sweep.journal"
 
@@ -54,7 +54,8 @@ class Folder:
             self._journal.append({"event": "begun"})
 
     def add(self, key: str, row: Row) -> None:
-        self._journal.append({"event": "row", "key": key, "row": asdict(row)})
+        kept = {k: v for k, v in asdict(row).items() if v is not None or k not in CONTROL_COLUMNS}
+        self._journal.append({"event": "row", "key": key, "row": kept})
         self.rows[key] = row
 
     def close(self) -> None:
@@ -70,8 +71,9 @@ class Folder:
                     )
         for line, record in enumerate(self._journal.records[1:], 3):
             try:
-                if not all(isinstance(record["row"][k], kind) for k, kind in _TYPES.items()):
+                row = dict.fromkeys(CONTROL_COLUMNS) | record["row"]
+                if not all(isinstance(row[k], kind) for k, kind in _TYPES.items()):
                     raise TypeError
-                self.rows[record["key"]] = Row(**record["row"])
+                self.rows[record["key"]] = Row(**row)
             except (KeyError, TypeError):
                 raise self._journal.damaged(line) from None

@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -19,8 +19,8 @@ from plsos.runtime.messages import printable, spelling
 from plsos.solver.pipeline import solve
 from plsos.study.grid import Run
 
-FORMAT = 1
-"""The version of results.csv."""
+CONTROL_COLUMNS = ("control_bound", "control_error")
+"""What format 2 of results.csv adds. A sweep without a control writes format 1."""
 
 FAILED = "failed"
 """The status of a run that ended in an error."""
@@ -58,6 +58,8 @@ class Row:
     cost_usd: float | None = None
     seconds: float | None = None
     message: str = ""
+    control_bound: float | None = None
+    control_error: float | None = None
 
 
 def solve_run(run: Run, **more: Any) -> Result:
@@ -88,7 +90,7 @@ def execute(run: Run, **more: Any) -> Row:
         return failure(run, str(error))
     except Exception as error:
         return failure(run, f"{type(error).__name__}: {error}")
-    usage = result["usage"]
+    usage, control = result["usage"], result.get("control", {})
     stated = ("status", "lower_bound", "estimate", "upper_bound", "order", "message")
     counted = ("gibbs_states", "circuits", "qubits", "max_degree", "acceptance", "seconds")
     return replace(
@@ -97,6 +99,7 @@ def execute(run: Run, **more: Any) -> Row:
         **{name: usage[name] for name in counted},
         shots_used=usage["shots"],
         cost_usd=usage.get("cost_usd"),
+        control_bound=control.get("lower_bound", control.get("upper_bound")),
     )
 
 
@@ -107,13 +110,15 @@ def failure(run: Run, reason: str) -> Row:
     return Row(*axes, FAILED, message=reason)
 
 
-def to_csv(rows: Iterable[Row]) -> str:
+def to_csv(rows: Iterable[Row], *, control: bool = False) -> str:
     """Every float has the digits that give it back exactly."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["format", *(field.name for field in fields(Row))])
+    names = [field.name for field in fields(Row) if control or field.name not in CONTROL_COLUMNS]
+    writer.writerow(["format", *names])
     for row in rows:
-        writer.writerow([FORMAT, *(_inert(v) if isinstance(v, str) else v for v in astuple(row))])
+        values = (vars(row)[name] for name in names)
+        writer.writerow([1 + control, *(_inert(v) if isinstance(v, str) else v for v in values)])
     return text.getvalue()
 
 

@@ -82,6 +82,7 @@ def sweep(
     epsilon: float | None = None,
     known_lower: float | None = None,
     failure_probability: float | None = None,
+    control: bool = False,
     optimum: float | None = None,
     max_cost: float | None = None,
     workers: int | None = None,
@@ -120,6 +121,7 @@ def sweep(
         "epsilon": epsilon,
         "known_lower": known_lower,
         "failure_probability": failure_probability,
+        **({"control": True} if control else {}),
     }
     axes = {"shots": shots, "seeds": seeds, "device": device, "method": method}
     grid = build_grid(
@@ -153,7 +155,7 @@ def sweep(
 
         def tabulate() -> Study:
             study = _study(grid, folder, optimum, problem.maximize)
-            write_atomically(folder.path / TABLE, to_csv(study.rows))
+            write_atomically(folder.path / TABLE, to_csv(study.rows, control=control))
             return study
 
         folder.begin()
@@ -184,14 +186,20 @@ def _study(grid: Grid, folder: Folder, optimum: float | None, maximize: bool) ->
         source = "the best feasible value found"
 
     def error(row: Row | None) -> float | None:
-        if row is None or reference is None:
+        if row is None:
             return None
-        proved = row.upper_bound if maximize else row.lower_bound
+        return distance(row.upper_bound if maximize else row.lower_bound)
+
+    def distance(proved: float | None) -> float | None:
+        if reference is None:
+            return None
         if proved is None:
             return math.inf
         return proved - reference if maximize else reference - proved
 
     measured = tuple(replace(row, reference=reference, error=error(row)) for row in rows)
+    if grid.identity.get("control"):
+        measured = tuple(replace(r, control_error=distance(r.control_bound)) for r in measured)
     floor = error(folder.rows.get(grid.floor.key))
     return Study(measured, len(grid.runs), reference, source, floor, folder.path)
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.ledger import Ledger
-from plsos.mmw.oracle import Estimate, Forecast, Hamiltonian
+from plsos.mmw.oracle import Forecast
 from plsos.quantum.amplification import PILOT_SHARES
 from plsos.quantum.encodings import system_qubits
 from plsos.quantum.oracle import DeviceOracle
-from plsos.runtime.types import Ints
+from plsos.quantum.runner import Job, Readout
 
 
 class CappedOracle(DeviceOracle):
@@ -24,9 +24,9 @@ class CappedOracle(DeviceOracle):
         batches = 1 + len(PILOT_SHARES) if self.amplified else 1
         self._cap.quote(forecast, settings * batches, self.limits.max_shots or forecast.shots)
 
-    def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
+    def _run(self, jobs: list[Job]) -> list[Readout]:
         try:
-            return super().measure(hamiltonian, shots)
+            return super()._run(jobs)
         finally:
             self._note_cost()
 

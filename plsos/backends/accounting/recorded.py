@@ -9,6 +9,7 @@ import numpy as np
 from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import of_circuit
 from plsos.backends.accounting.ledger import Ledger, Step
+from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.runner import Job, Limits, Readout, Runner
 from plsos.quantum.tapes import tasks
 
@@ -30,7 +31,7 @@ class RecordedRunner:
     ) -> None:
         self._runner, self._rng, self._limits = runner, rng, limits
         self._ledger, self._cap = ledger, cap
-        self._steps = 0
+        self._steps, self.by_block = 0, runner.by_block
 
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         return self._runner.obstacle(qubits, work)
@@ -38,8 +39,10 @@ class RecordedRunner:
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
         ledger, cap, number = self._ledger, self._cap, self._steps
         self._steps += 1
-        circuits = [job.circuit.fused() for job in jobs]
-        mark = of_circuit([c.gates(range(c.qubits)) for c in circuits], [j.shots for j in jobs])
+        mark = _mark([job.circuit for job in jobs], jobs)
+        if number in ledger.steps and ledger.steps[number].circuit != mark:
+            # A journal of format 1 may know a round by its fused gates, which are slow to build.
+            mark = _mark([job.circuit.fused() for job in jobs], jobs)
         parts = [n or 0 for job in jobs for _, n in tasks(job, self._limits)] if cap else []
 
         step = ledger.recall(number, mark)
@@ -77,3 +80,7 @@ class RecordedRunner:
         except (KeyError, OverflowError, TypeError, ValueError):
             raise self._ledger.damaged(step) from None
         return readouts
+
+
+def _mark(circuits: list[GibbsCircuit], jobs: Sequence[Job]) -> str:
+    return of_circuit([c.gates(range(c.qubits)) for c in circuits], [job.shots for job in jobs])

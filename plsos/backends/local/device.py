@@ -29,6 +29,8 @@ class DeviceRunner:
     Any other device gets elementary gates.
     """
 
+    by_block = False
+
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         return self.target.obstacle(qubits, work if self.fused else 0)
 

@@ -12,11 +12,10 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from plsos.backends.local.device import execute
-from plsos.backends.local.statevector import draw
 from plsos.backends.local.target import Target
 from plsos.quantum.encodings import Labels
 from plsos.quantum.gibbs import GibbsCircuit
-from plsos.quantum.runner import Job, Readout
+from plsos.quantum.runner import Job, Readout, draw
 from plsos.quantum.tapes import compile_setting, probabilities_row
 from plsos.runtime.types import Floats
 
@@ -60,6 +59,8 @@ class NoisyRunner:
     rng: np.random.Generator
     shared: bool = False
     """Whether the device can start from a density matrix, so that the preparation runs once."""
+
+    by_block = False
 
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         return self.target.obstacle(qubits)

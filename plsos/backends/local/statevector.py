@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from plsos.backends.local.target import Target
-from plsos.quantum.gibbs import state_qnode
+from plsos.quantum.gibbs import GibbsCircuit, state_qnode
 from plsos.quantum.measurement import setting_probabilities
-from plsos.quantum.runner import Job, Limits, Readout
+from plsos.quantum.runner import Job, Readout, draw
 from plsos.runtime.types import Floats
 
 
@@ -19,10 +19,12 @@ class StateVectorRunner:
     """Runs the gates that the settings share once, then draws each setting's counts.
 
     The counts have the distribution of `DeviceRunner`'s, at a cost that does not grow with shots.
+    `by_block` runs the same phases on a one-ancilla dilation of the query's block.
     """
 
     target: Target
     rng: np.random.Generator
+    by_block: bool = True
 
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         return self.target.obstacle(qubits, work)
@@ -31,18 +33,17 @@ class StateVectorRunner:
         return [self._run(job) for job in jobs]
 
     def _run(self, job: Job) -> Readout:
-        circuit, outcomes = job.circuit.fused(), job.circuit.outcomes
         with self.target.failures():
-            state = state_qnode(circuit, self.target.device(circuit.qubits))()
-        # Any wires that the device has to spare come last, and stay at 0.
-        amplitudes = np.asarray(state, dtype=complex).reshape(2**circuit.qubits, -1)[:, 0]
-        table = setting_probabilities(amplitudes[: outcomes**2].reshape(outcomes, outcomes))
+            table = setting_probabilities(self.accepted(job.circuit))
         return draw(job, table, self.target.limits, self.rng)
 
-
-def draw(job: Job, probabilities: Floats, limits: Limits, rng: np.random.Generator) -> Readout:
-    """The job's readout from its table of probabilities, counting the tasks that it would take."""
-    if job.shots is None:
-        return Readout(probabilities, len(probabilities))
-    counts = rng.multinomial(job.shots, probabilities).astype(float)
-    return Readout(counts, sum(map(limits.count, job.shots.tolist())))
+    def accepted(self, circuit: GibbsCircuit) -> Floats:
+        """The amplitudes of the system and its copy, where all the other wires read 0."""
+        circuit, outcomes = (
+            circuit.dilated() if self.by_block else circuit.fused(),
+            circuit.outcomes,
+        )
+        state = state_qnode(circuit, self.target.device(circuit.qubits))()
+        # Any wires that the device has to spare come last, and stay at 0.
+        amplitudes = np.asarray(state, dtype=complex).reshape(2**circuit.qubits, -1)[:, 0]
+        return amplitudes[: outcomes**2].reshape(outcomes, outcomes)

@@ -50,6 +50,8 @@ class _Task:
 class RemoteRunner:
     """Keeps a round's tasks in flight together, and pays for none that the ledger already has."""
 
+    by_block = False
+
     def __init__(
         self, client: RetryingClient, limits: Limits, ledger: Ledger, cap: Cap, seed: int
     ) -> None:

@@ -13,8 +13,9 @@ import numpy as np
 
 from plsos.mmw.anneal.measured_state import MeasuredState, ceilings_at, measure_state
 from plsos.mmw.anneal.metric import Metric
-from plsos.mmw.anneal.step import Proposal, Step, natural_step
+from plsos.mmw.anneal.step import Step, natural_step
 from plsos.mmw.oracle import Oracle
+from plsos.mmw.proposal import Proposal
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.types import Floats
 

@@ -66,10 +66,6 @@ class Metric:
     def single(self) -> Pencil:
         return Pencil(self.pencil.sizes, self.moving.matrix.astype(np.float32))
 
-    @cached_property
-    def squared(self) -> Pencil:
-        return Pencil(self.pencil.sizes, self.moving.matrix.power(2))
-
 
 @dataclass(frozen=True, eq=False)
 class Tangent:
@@ -116,7 +112,7 @@ class Tangent:
             return self.metric.solver.inverse(self.vectors, self.means)
         pairs = zip(self.vectors, self.means, strict=True)
         per_entry = flatten([u**2 @ mean @ (u**2).mT for u, mean in pairs])
-        diagonal = np.maximum(self.metric.squared.traces(per_entry), 1e-30)
+        diagonal = np.maximum(self.metric.moving.squared.traces(per_entry), 1e-30)
         return lambda residual: residual / diagonal
 
     def _iterate(self, residual: Floats, tolerance: float, most: int) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 
 from plsos.mmw.anneal.measured_state import MeasuredState, ceilings_at, measure_state
 from plsos.mmw.anneal.metric import Metric
-from plsos.mmw.anneal.step import Proposal, natural_step
+from plsos.mmw.anneal.step import natural_step
 from plsos.mmw.budget import (
     claims_by_effect,
     claims_by_size,
@@ -25,6 +25,7 @@ from plsos.mmw.budget import (
     share_round,
 )
 from plsos.mmw.oracle import Oracle
+from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import OutOfReach
 from plsos.relaxation.pencil import Basis, Pencil, gershgorin
 from plsos.runtime.types import Floats, Ints

@@ -9,24 +9,7 @@ import numpy as np
 
 from plsos.mmw.anneal.measured_state import MeasuredState
 from plsos.mmw.anneal.metric import Metric, logarithmic_mean
-from plsos.relaxation.pencil import Basis
 from plsos.runtime.types import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Proposal:
-    """What a method has to offer after some work. Nothing in it is proved.
-
-    `gram` meets the constraints, and is positive semidefinite but for its noise, which `errors`
-    gives for each block, in `basis` if there is one. `moments` estimates the dual solution, whose
-    first entry is 1. `done` runs from 0 to 1.
-    """
-
-    done: float
-    gram: Floats | None = None
-    moments: Floats | None = None
-    errors: Floats | None = None
-    basis: Basis | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from plsos.quantum.encodings.monomials import Monomials
     from plsos.quantum.gate_counts import Footprint
     from plsos.quantum.phases import Filter
+    from plsos.runtime.types import Floats
 
 Labels = Sequence[Hashable]
 """Wire labels, the most significant qubit first."""
@@ -22,7 +23,7 @@ class BlockEncoding(Protocol):
 
     @property
     def size(self) -> int:
-        """The number of rows of H, before padding."""
+        """The number of rows of H, or of what a face leaves of them, before padding."""
 
     @property
     def alpha(self) -> float: ...
@@ -42,8 +43,8 @@ class BlockEncoding(Protocol):
     def height(self) -> float: ...
 
     @property
-    def rows(self) -> Sequence[int]:
-        """What the system reads for each row of H: the numbers below `size`, in some order."""
+    def columns(self) -> Floats:
+        """The T for which H's own rows hold TρTᵀ when the system holds ρ."""
 
     def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
         """Gates that take the system to the layout that `query` acts on."""
@@ -53,6 +54,12 @@ class BlockEncoding(Protocol):
 
     def fused(self) -> BlockEncoding:
         """The same unitary for a state-vector simulator: a few wide gates, and no work wires."""
+
+    def dilated(self) -> BlockEncoding:
+        """The block that the query's own gates give, in a unitary with one ancilla.
+
+        QSVT's accepted amplitudes depend on nothing else, so a simulator may run this instead.
+        """
 
     def factored(self) -> BlockEncoding:
         """The same encoding for hardware: the form that compiles to the fewest gates."""
@@ -76,8 +83,8 @@ class Encoding(Protocol):
     def lowest_degree(self, tolerance: float) -> int:
         """The QSVT degree at H = 0."""
 
-    def highest_degree(self, tolerance: float, norm: float) -> int:
-        """The most that the degree is where no row sum of H is above `norm`."""
+    def highest_degree(self, tolerance: float, norm: float, face: bool = False) -> int:
+        """The most that the degree is, on a `face` or not, if no row sum of H is above `norm`."""
 
     def least_gates(self, size: int) -> int:
         """Gates that every circuit for a block of this size has, known without compiling one."""
@@ -90,6 +97,9 @@ class Encoding(Protocol):
 
         `terms` is as `count_terms` gives it, if that is known.
         """
+
+    def on_face(self, footprint: Footprint, basis: Monomials) -> Footprint:
+        """An upper bound for the same block on any face."""
 
     def encode(
         self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]

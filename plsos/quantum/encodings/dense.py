@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -30,8 +30,9 @@ from plsos.quantum.gate_counts import (
 )
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
 from plsos.quantum.orthogonal import multiplexed_ry, orthogonal_cost, orthogonal_gates
-from plsos.quantum.phases import degree_of, round_alpha
+from plsos.quantum.phases import Filter, degree_of, round_alpha
 from plsos.quantum.qsvt_polynomials import Cosh
+from plsos.relaxation.face import embedding
 from plsos.relaxation.pencil import gershgorin
 from plsos.runtime.types import Floats
 
@@ -47,6 +48,7 @@ class Reflection:
     hamiltonian: Floats
     alpha: float
     tolerance: float
+    embedding: Floats | None = None
     ancillas: int = 1
     work: int = 0
     height: float = 1.0
@@ -56,18 +58,21 @@ class Reflection:
         return len(self.hamiltonian)
 
     @property
-    def polynomial(self) -> Cosh:
+    def polynomial(self) -> Filter:
         return Cosh(self.alpha, self.tolerance)
 
     @property
-    def rows(self) -> range:
-        return range(self.size)
+    def columns(self) -> Floats:
+        return np.eye(self.size) if self.embedding is None else self.embedding
 
     def fused(self) -> Reflection:
-        return Reflection(self.hamiltonian, self.alpha, self.tolerance)
+        return Reflection(self.hamiltonian, self.alpha, self.tolerance, self.embedding)
+
+    def dilated(self) -> Reflection:
+        return self.fused()
 
     def factored(self) -> CosineSine:
-        return CosineSine(self.hamiltonian, self.alpha, self.tolerance)
+        return CosineSine(self.hamiltonian, self.alpha, self.tolerance, self.embedding)
 
     def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
         return []
@@ -82,6 +87,22 @@ class Reflection:
         sine[real, real] = (vectors * np.sqrt(drop * (2 - drop))) @ vectors.T
         unitary = np.block([[cosine, sine], [sine, -cosine]]).astype(complex)
         return [qml.QubitUnitary(unitary, wires=[*ancillas, *system])]
+
+
+@dataclass(frozen=True, eq=False)
+class Dilation(Reflection):
+    """What a simulator runs in place of another encoding: its block A = I − `hamiltonian`."""
+
+    own: Filter | None = None
+
+    @classmethod
+    def of(cls, block: Floats, polynomial: Filter) -> Dilation:
+        return cls(np.eye(len(block)) - block, 1.0, 0.0, own=polynomial)
+
+    @property
+    def polynomial(self) -> Filter:
+        assert self.own is not None
+        return self.own
 
 
 class CosineSine(Reflection):
@@ -126,7 +147,7 @@ class Dense:
     def lowest_degree(self, tolerance: float) -> int:
         return self.highest_degree(tolerance, 0.0)
 
-    def highest_degree(self, tolerance: float, norm: float) -> int:
+    def highest_degree(self, tolerance: float, norm: float, face: bool = False) -> int:
         return degree_of(Cosh(_alpha(norm, tolerance), tolerance))
 
     def least_gates(self, size: int) -> int:
@@ -142,6 +163,11 @@ class Dense:
         step = SINGLE + rotation_gates(system_qubits(basis.size)) + PHASE
         return Footprint(circuit_qubits(basis.size, 1), 0, fixed, step, False)
 
+    def on_face(self, footprint: Footprint, basis: Monomials) -> Footprint:
+        """Fewer rows may take more gates to entangle, and the most is one under a power of two."""
+        most = end_gates(2 ** system_qubits(basis.size) - 1) + 2 * SINGLE
+        return replace(footprint, fixed=footprint.fixed + most, counted=False)
+
     def encode(self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]) -> list[Reflection]:
         pencil = hamiltonian.pencil
         flat = hamiltonian.flat()
@@ -149,9 +175,13 @@ class Dense:
         for block, tolerance in tolerances.items():
             size = pencil.sizes[block]
             matrix = flat[pencil.offsets[block] : pencil.offsets[block + 1]].reshape(size, size)
-            matrix = matrix + hamiltonian.shifts[block] * np.eye(size)
+            columns = None
+            if hamiltonian.face is not None:
+                columns = embedding(*hamiltonian.face.block(block))
+                matrix = columns.T @ matrix @ columns
+            matrix = matrix + hamiltonian.shifts[block] * np.eye(len(matrix))
             alpha = _alpha(float(gershgorin(matrix)[1]), tolerance)
-            encoded.append(Reflection(matrix, alpha, tolerance))
+            encoded.append(Reflection(matrix, alpha, tolerance, columns))
         return encoded
 
 

@@ -1,143 +1,45 @@
-"""The `lcu` and `arithmetic` encodings of a Hamiltonian's blocks, ready for QSVT.
-
-Entry (α, β) of a block depends only on α + β, so H = Σ_δ c_δ·B^(δ) + shift·I. The circuit is
-built from the c_δ alone: H is never formed here, let alone diagonalised.
-"""
+"""What the `lcu` and `arithmetic` encodings share: their coefficients, their α and their cost."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from collections.abc import Mapping
+from functools import lru_cache
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from pennylane.operation import Operator
 from scipy import sparse
 
 from plsos.errors import InputError
 from plsos.mmw.oracle import Hamiltonian
-from plsos.quantum.encodings import Labels, system_qubits
+from plsos.quantum.encodings import system_qubits
+from plsos.quantum.encodings.face_block import FaceBlock, FaceWiring
+from plsos.quantum.encodings.hankel_block import HankelBlock, Wiring
 from plsos.quantum.encodings.monomials import Exponent, Monomials, Register
-from plsos.quantum.encodings.operators import Combination, ReversibleCircuit, preparation_angles
-from plsos.quantum.encodings.terms import AnySet, Packing, Terms
+from plsos.quantum.encodings.terms import AnySet, Terms
 from plsos.quantum.gate_counts import (
+    CNOT,
     PHASE,
     SINGLE,
     Footprint,
     Gates,
     end_gates,
+    flip_gates,
     reversible_gates,
     rotation_gates,
 )
 from plsos.quantum.gibbs import circuit_qubits
 from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, degree_of, round_alpha
-from plsos.quantum.qsvt_polynomials import OFFSET, Plateau
+from plsos.quantum.qsvt_polynomials import OFFSET, TURN, Plateau
+from plsos.relaxation.face import Face
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.messages import option
-from plsos.runtime.types import Floats, Ints
+from plsos.runtime.types import Ints
 
 ALPHA_STEPS = 4
 """Values of α to each doubling. Rounding up then adds at most 19% to a degree that grows as α."""
-
-
-@dataclass(frozen=True, eq=False)
-class Wiring:
-    """The parts of a block's circuit that no weight changes. The last term is the identity."""
-
-    terms: Terms
-
-    @property
-    def register(self) -> Register:
-        return self.terms.registers[0]
-
-    @cached_property
-    def corner(self) -> AnySet:
-        return AnySet(2 + self.terms.index_qubits)
-
-    @cached_property
-    def packing(self) -> Packing:
-        return Packing(self.register)
-
-
-@dataclass(frozen=True, eq=False)
-class HankelBlock:
-    """Block encoding of A = H/α + OFFSET, where H = Σ_t coefficients[t]·(term t).
-
-    The ancillas are the flag, those of the `Combination`, and the qubits that the register has
-    beyond a row number's. With the system, those last hold the register during the queries.
-    """
-
-    wiring: Wiring
-    coefficients: Floats
-    alpha: float
-    tolerance: float
-    simulated: bool = False
-
-    @property
-    def size(self) -> int:
-        return self.wiring.register.basis.size
-
-    @property
-    def ancillas(self) -> int:
-        return self.wiring.corner.width + self.wiring.register.qubits - system_qubits(self.size)
-
-    @property
-    def work(self) -> int:
-        wiring = self.wiring
-        if self.simulated:
-            return 0
-        return max(wiring.terms.work, wiring.corner.work, wiring.packing.work)
-
-    @property
-    def polynomial(self) -> Plateau:
-        return Plateau(self.alpha, self.tolerance)
-
-    @property
-    def height(self) -> float:
-        return self.polynomial.height
-
-    @property
-    def rows(self) -> Sequence[int]:
-        codes = self.wiring.register.rows
-        rank = {code: place for place, code in enumerate(sorted(codes))}
-        return [rank[code] for code in codes]
-
-    def fused(self) -> HankelBlock:
-        return replace(self, simulated=True)
-
-    def factored(self) -> HankelBlock:
-        return replace(self, simulated=False)
-
-    def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
-        packing = self.wiring.packing
-        if not packing.gates:
-            return []
-        register = [*ancillas[self.wiring.corner.width :], *system]
-        wires = [*register, *self._work(work, packing.work)]
-        return self._gates(ReversibleCircuit(packing, wires, backwards=True))
-
-    def query(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
-        """The flag is cleared before the combination and set again after it, if not at 0."""
-        terms, corner = self.wiring.terms, self.wiring.corner
-        offset = (
-            OFFSET * self.alpha * (np.arange(len(self.coefficients)) == len(terms.gammas[0]) - 1)
-        )
-        angles = preparation_angles([self.coefficients + offset], terms, self.alpha)
-        wires = [*ancillas[1:], *system, *self._work(work, terms.work)]
-        marked = [*ancillas[: corner.width], *self._work(work, corner.work)]
-        mark = self._gates(ReversibleCircuit(corner, marked))
-        return [*mark, *self._gates(Combination(angles, terms, wires)), *mark]
-
-    def _work(self, work: Labels, count: int) -> Labels:
-        """A fused gate leaves its work wires out, so any labels will do for them."""
-        return [("work", k) for k in range(count)] if self.simulated else work[:count]
-
-    def _gates(self, operator: Combination | ReversibleCircuit) -> list[Operator]:
-        return operator.fused() if self.simulated else [operator]
 
 
 class Parts(NamedTuple):
@@ -158,7 +60,8 @@ class Hankel(ABC):
 
     def __init__(self) -> None:
         self._pencil: Pencil | None = None
-        self._blocks: dict[int, tuple[Wiring, sparse.csr_array]] = {}
+        self._face: Face | None = None
+        self._blocks: dict[int, tuple[Wiring, sparse.csr_array, FaceWiring | None]] = {}
 
     def ancillas(self, size: int) -> int:
         # N monomials have at least 2N − 1 distinct products, and the identity is one term more.
@@ -171,9 +74,9 @@ class Hankel(ABC):
         alpha = round_alpha(Plateau.least_alpha(tolerance), ALPHA_STEPS)
         return degree_of(Plateau(alpha, tolerance))
 
-    def highest_degree(self, tolerance: float, norm: float) -> int:
+    def highest_degree(self, tolerance: float, norm: float, face: bool = False) -> int:
         """α is a sum of coefficients, which no norm limits: only MAX_DEGREE does."""
-        return degree_of(Plateau(_widest_alpha(), tolerance))
+        return MAX_DEGREE if face else degree_of(Plateau(_widest_alpha(), tolerance))
 
     def least_gates(self, size: int) -> int:
         return 0
@@ -192,6 +95,16 @@ class Hankel(ABC):
             terms = 1 + min(products, math.comb(basis.size + 1, 2))
         return _footprint(basis.size, system_qubits(terms), self.parts(basis, terms), counted=False)
 
+    def on_face(self, footprint: Footprint, basis: Monomials) -> Footprint:
+        """With a reflection for every row but two, and the packing in each query."""
+        q, parts = system_qubits(basis.size), self.parts(basis, basis.size**2 + 1)
+        reflection = 2 * sum(map(rotation_gates, range(q)), Gates()) + rotation_gates(q)
+        side = max(basis.size - 2, 0) * reflection + rotation_gates(q) + parts.packing
+        mark = 2 * q * flip_gates(q) + flip_gates(5)
+        step = footprint.step + 2 * (side + mark) + 5 * CNOT + flip_gates(2 * q + 2)
+        fixed = footprint.fixed + end_gates(2**q - 1)
+        return Footprint(footprint.qubits + 5, footprint.work + 3, fixed, step, False)
+
     @abstractmethod
     def parts(self, basis: Monomials, terms: int) -> Parts:
         """Upper bounds for a combination of this many terms, which list nothing."""
@@ -203,37 +116,49 @@ class Hankel(ABC):
             raise _not_monomials("this Hamiltonian has a change of basis")
         encoded = []
         for block, tolerance in tolerances.items():
-            wiring, rows = self._block(hamiltonian.pencil, block)
-            coefficients = np.append(rows @ hamiltonian.weights, hamiltonian.shifts[block])
-            least = np.abs(coefficients).sum() / (1 - OFFSET)
-            alpha = round_alpha(
-                float(np.maximum(least, Plateau.least_alpha(tolerance))), ALPHA_STEPS
-            )
-            encoded.append(HankelBlock(wiring, coefficients, alpha, tolerance))
+            wiring, rows, face = self._block(hamiltonian, block)
+            weights, shift = rows @ hamiltonian.weights, hamiltonian.shifts[block]
+            if face is None:
+                coefficients = np.append(weights, shift)
+                least = np.abs(coefficients).sum() / (1 - OFFSET)
+                least = np.maximum(least, Plateau.least_alpha(tolerance))
+                alpha = round_alpha(float(least), ALPHA_STEPS)
+                encoded.append(HankelBlock(wiring, coefficients, alpha, tolerance))
+            else:
+                weights = weights * face.scales.max() ** 2
+                least = np.maximum(np.abs(weights).sum() + abs(shift + TURN), TURN)
+                alpha = round_alpha(float(least), 2 * ALPHA_STEPS)
+                coefficients = np.append(weights, shift)
+                encoded.append(FaceBlock(wiring, coefficients, alpha, tolerance, face=face))
         return encoded
 
-    def _block(self, pencil: Pencil, block: int) -> tuple[Wiring, sparse.csr_array]:
-        """The block's wiring, and the map from weights to its c_δ."""
-        if pencil is not self._pencil:
-            self._pencil, self._blocks = pencil, {}
+    def _block(
+        self, hamiltonian: Hamiltonian, block: int
+    ) -> tuple[Wiring, sparse.csr_array, FaceWiring | None]:
+        """The block's wiring, the map from weights to its c_δ, and the wiring of its face."""
+        pencil, face = hamiltonian.pencil, hamiltonian.face
+        if pencil is not self._pencil or face is not self._face:
+            self._pencil, self._face, self._blocks = pencil, face, {}
         if block not in self._blocks:
             monomials = pencil.monomials[block] if pencil.monomials else None
             if monomials is None:
                 size = pencil.sizes[block]
                 raise _not_monomials(f"the rows of a {size}×{size} block here are not monomials")
-            wiring, entries = _wiring(self.register, Monomials.named(monomials))
-            self._blocks[block] = wiring, pencil.matrix[pencil.offsets[block] + entries]
+            wiring, entries = _wiring(self.register, Monomials.named(monomials), face is not None)
+            order = np.argsort(wiring.ranks)
+            own = None if face is None else FaceWiring(*(x[order] for x in face.block(block)))
+            self._blocks[block] = wiring, pencil.matrix[pencil.offsets[block] + entries], own
         return self._blocks[block]
 
 
 @lru_cache(maxsize=32)
-def _wiring(kind: type[Register], basis: Monomials) -> tuple[Wiring, Ints]:
+def _wiring(kind: type[Register], basis: Monomials, weighted: bool = False) -> tuple[Wiring, Ints]:
     """A term for each distinct product δ, and one flat entry of the block that holds its c_δ."""
     entries: dict[Exponent, int] = {}
     for i, alpha in enumerate(basis.members):
         for j, beta in enumerate(basis.members[i:], i):
             entries.setdefault(tuple(map(add, alpha, beta)), i * basis.size + j)
-    terms = Terms(tuple(kind.shared(basis)), ((*entries, None),))
+    terms = Terms(tuple(kind.shared(basis)), ((*entries, None),), weighted)
     return Wiring(terms), np.array(list(entries.values()))
 
 

@@ -11,7 +11,7 @@ from plsos.backends.local.device import SHOTS_PER_CIRCUIT
 from plsos.backends.local.target import BYTES_PER_AMPLITUDE
 from plsos.backends.lookup import is_metered
 from plsos.backends.profile import Profile
-from plsos.mmw.budget import FEWEST, MOST_ROUNDS, MOST_STAGES, norm_ceiling
+from plsos.mmw.budget import FEWEST, PLAN, Plan, norm_ceiling
 from plsos.quantum.encodings import system_qubits
 from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.encodings.monomials import Monomials
@@ -55,10 +55,11 @@ class Resources:
 
 
 class Circuits:
-    """One encoding's circuits for some blocks, measured in up to `attempts` annealing schedules."""
+    """One encoding's circuits for some blocks, under a method that may start `attempts` times."""
 
-    def __init__(self, blocks: Blocks, name: str, attempts: int) -> None:
-        self._blocks, self._name, self._attempts = blocks, name, attempts
+    def __init__(self, blocks: Blocks, name: str, plan: Plan, attempts: int) -> None:
+        self._blocks, self._name, self._plan = blocks, name, plan
+        self._rounds = max(plan.rounds, attempts * PLAN.rounds)
         self._encoding = encoding = open_encoding(name)
         self.bases = bases = blocks.reduced if encoding.any_basis else blocks.whole
         self._settings = sum(count << system_qubits(b.size) for b, count in bases.items())
@@ -68,7 +69,10 @@ class Circuits:
             if built := basis.size**2 <= entries:
                 entries -= basis.size**2
             bound = encoding.by_formula(basis, count_terms(basis) if built else None)
-            self._footprints.append((basis.size, encoding.by_count(basis) if built else bound))
+            footprint = encoding.by_count(basis) if built else bound
+            if plan.face:
+                footprint, bound = (encoding.on_face(f, basis) for f in (footprint, bound))
+            self._footprints.append((basis.size, footprint))
             # A run may drop rows, and `arithmetic` can need more work wires for what is left.
             self._qubits = max(self._qubits, bound.qubits)
 
@@ -76,7 +80,8 @@ class Circuits:
         limits, prints = Limits(**profile.limits), [p for _, p in self._footprints]
         shots = shots if prints else 0
         highest = (
-            self._encoding.highest_degree(t, norm_ceiling(shots)) for t in tolerances_up_to(shots)
+            self._encoding.highest_degree(t, norm_ceiling(shots), self._plan.face)
+            for t in tolerances_up_to(shots)
         )
         degree = min(max(highest, default=0), MAX_DEGREE)
         sized = [(p.at(degree), p.counted) for p in prints]
@@ -115,7 +120,7 @@ class Circuits:
         drawn = profile.device in STATE_VECTOR_DEVICES or profile.noise
         if is_metered(profile) or not drawn:
             most = min(most, max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots))
-        first = min(self._attempts * MOST_STAGES * MOST_ROUNDS * self._settings, shots)
+        first = min(self._rounds * self._settings, shots)
         return min(first + (shots - first) // most, shots // limits.min_shots)
 
     def _fewest_gates(self, limits: Limits) -> int:
@@ -136,7 +141,7 @@ class Circuits:
             if limits.wires is not None and qubits > limits.wires:
                 reasons.append(f"it needs {qubits:,} qubits, and the device has {limits.wires:,}")
             if profile.device in STATE_VECTOR_DEVICES:
-                qubits = max(asked, *(p.qubits - p.work for _, p in self._footprints))
+                qubits = circuit_qubits(size, 1)  # simulated by block
             needed = BYTES_PER_AMPLITUDE << qubits * (2 if profile.mixed else 1)
             if not profile.remote and needed > available_memory():
                 reasons.append(f"simulating {qubits:,} qubits takes more memory than is free")

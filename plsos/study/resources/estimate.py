@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import asdict, dataclass
+from pkgutil import resolve_name
 from typing import Any
 
 from plsos.backends import check_circuits
@@ -13,8 +14,9 @@ from plsos.errors import InputError
 from plsos.formats.load import load_problem
 from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
 from plsos.relaxation.size import checked_order
-from plsos.runtime.messages import option
+from plsos.runtime.messages import check_name, option
 from plsos.runtime.settings import DEFAULT_SHOTS, MOST_SHOTS, whole
+from plsos.solver.methods import DEFAULT_METHOD, METHODS
 from plsos.study.resources.blocks import Blocks
 from plsos.study.resources.circuits import FIGURES, Circuits, Resources
 
@@ -46,6 +48,7 @@ def estimate(
     device: str | os.PathLike[str] | Profile = "lightning",
     shots: float = DEFAULT_SHOTS,
     encoding: str = DEFAULT_ENCODING,
+    method: str = DEFAULT_METHOD,
 ) -> Estimate:
     """Upper bounds on the `usage` of `plsos.solve` with the same arguments, at every seed.
 
@@ -60,6 +63,9 @@ def estimate(
         )
     profile = profile_of(device)
     check_circuits(encoding, False, classical=profile is None)
+    check_name("method", method, METHODS)
+    if (plan := METHODS[method].plan) is None:
+        raise InputError(f"there is no estimate for {option('method', method)}")
     if order == "auto":
         raise InputError(
             f"only a run shows where {option('order', 'auto')} stops; give a number, or none"
@@ -71,7 +77,7 @@ def estimate(
     blocks = Blocks.of(problem, order, sparse)
     # A run that finds no feasible point first tries to prove that there is none.
     attempts = 2 if problem.constraints else 1
-    circuits = {name: Circuits(blocks, name, attempts) for name in ENCODINGS}
+    circuits = {name: Circuits(blocks, name, resolve_name(plan), attempts) for name in ENCODINGS}
     profiles = [read_profile(path) for path in shipped_profiles().values()]
     if profile is not None:
         profiles = [profile, *(other for other in profiles if other.path != profile.path)]

@@ -1,0 +1,178 @@
+"""Which feasibility tests `certify` runs: the best point's value on its face, then lower levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plsos.mmw.budget import (
+    SHOTS_PER_ENTRY,
+    Plan,
+    apportion,
+    check_budget,
+    count_settings,
+    norm_ceiling,
+)
+from plsos.mmw.certify.descent import Descent
+from plsos.mmw.certify.equations import Equations
+from plsos.mmw.classical import exponentiate
+from plsos.mmw.oracle import Forecast, Tally, TraceOracle
+from plsos.mmw.proposal import Proposal
+from plsos.mmw.stopping import OutOfShots
+from plsos.relaxation.face import Face
+from plsos.runtime.types import Floats, Ints
+
+STAGES, ROUNDS, FEWEST_ROUNDS = 8, 25, 4
+"""A plan has up to 8 stages of 25 rounds. Each stage ends in a proof, which exponentiates H."""
+
+PLAN = Plan(2 * STAGES * ROUNDS, face=True)
+"""One plan on the face, and one at lower levels."""
+
+GROWTH = 2.0
+"""Each stage has this many times the spare shots of the last, so an easy problem spends few."""
+
+EXACT_STAGES, EXACT_ROUNDS = 12, 60
+"""Without shots, the most stages on a face, and half the most at lower levels; and their rounds."""
+
+CONVERGED = 1e-9
+"""Without shots, a stage ends at a relative violation of this."""
+
+PROGRESS = 0.85
+"""A face is left once two stages do not bring the gap down to this share."""
+
+SIGNIFICANT = 2.0
+"""A violation under this many times its noise is no sign that a level is out of reach."""
+
+FIRST_DROP, DROP_GROWTH = 0.3, 5.0
+"""While nothing is proved, how far the level is put under the best point, and how fast that grows.
+The objective has a norm of 1."""
+
+AIM = 0.7
+"""A level lies at most this share of the way from the proved bound to the best point. The distance
+doubles after a stage that gains half of it, and otherwise shrinks, as a trust region does."""
+
+
+def proposal_at(equations: Equations, weights: Floats, tally: Tally) -> Proposal:
+    """The classical exp(−H) at these weights, projected once onto the equations."""
+    gram = equations.project(exponentiate(equations.face, weights, tally)[0])
+    return Proposal(0.0, gram, errors=np.zeros(len(equations.face.sizes)))
+
+
+@dataclass
+class Levels:
+    """Spends one budget on feasibility tests, and yields a proposal after each round.
+
+    `shots` is what is left of it, and None for exact probabilities. In the methods, `proved` gives
+    the best level that the proposals so far have proved, or −∞.
+    """
+
+    oracle: TraceOracle
+    shots: int | None
+    rng: np.random.Generator
+    _rounds_left: int | None = None
+    _norm: float = math.inf
+    _done: float = 0.0
+    _unproved: tuple[Descent, Equations, Floats | None] | None = None
+
+    def on_face(self, equations: Equations, proved: Callable[[], float]) -> Iterator[Proposal]:
+        """Test the best point's value, for as long as that gains, or only noise is in the way."""
+        if not equations.solvable():
+            return
+        equations, level, seen = equations.sized(), -equations.target[0], []
+        descent, plan = self._begin(equations.face, EXACT_STAGES)
+        for number, budgets in enumerate(plan, 1):
+            yield from self._stage(descent, equations, budgets, None)
+            stage, gap = descent.stage, level - proved()
+            assert stage is not None
+            seen.append(gap)
+            stalled = number > 2 and gap >= PROGRESS * seen[-3]
+            if stage.violation <= CONVERGED or (gap == math.inf and 2 * number >= len(plan)):
+                return
+            if stalled and stage.violation > SIGNIFICANT * stage.noise:
+                return
+
+    def lowered(
+        self, equations: Equations, proved: Callable[[], float], goal: float, patient: bool
+    ) -> Iterator[Proposal]:
+        """Search the whole cone for the highest level that can be proved, to within `goal`.
+
+        Unless it is `patient`, it ends with shots to spare if half of its stages prove nothing.
+        """
+        best, base, rise = -equations.target[0], -math.inf, math.inf
+        level = best - FIRST_DROP
+        equations = equations.at(level).sized()
+        descent, plan = self._begin(equations.face, 2 * EXACT_STAGES)
+        for number, budgets in enumerate(plan, 1):
+            if proved() > -math.inf:
+                gained = proved() - base >= rise / 2
+                base, rise = proved(), min(rise * (2 if gained else 0.4), AIM * (best - proved()))
+                level = base + rise
+                if budgets is None and rise <= max(goal / 4, CONVERGED):
+                    return
+            elif number > 1:
+                if not patient and 2 * number > len(plan):
+                    return
+                level = best - DROP_GROWTH * (best - level)
+            yield from self._stage(descent, equations.at(level), budgets, descent.weights)
+
+    def pending(self) -> Iterator[Proposal]:
+        """The proposal for the rounds since the last one, if there were any, as after a stop."""
+        if self._unproved is not None:
+            (descent, equations, before), self._unproved = self._unproved, None
+            stage = descent.stage
+            assert stage is not None
+            # At a level that is too high, the weights drift along the optimal moments.
+            drift = None if before is None else stage.weights - before
+            moments = drift / drift[0] if drift is not None and drift[0] > 0 else None
+            estimate = -float(stage.traces[0]), float(stage.errors[0])
+            proposal = proposal_at(equations, stage.weights, self.oracle.tally)
+            yield replace(proposal, done=self._done, moments=moments, estimate=estimate)
+
+    def _begin(self, face: Face, stages: int) -> tuple[Descent, list[Ints] | list[None]]:
+        """A descent from H = 0, and the shots of each round of each of its stages."""
+        least = self.oracle.least_shots(face.pencil, face)
+        if self.shots is None or not least.any():
+            return Descent(face, self.oracle, self.rng), [None] * stages
+        fewest = int(least.sum())
+        settings = count_settings(least, face.sizes)
+        useful = int(np.maximum(least, SHOTS_PER_ENTRY * settings * np.square(face.sizes)).sum())
+
+        def rounds(shots: int) -> int:
+            return min(max(shots // useful, FEWEST_ROUNDS), STAGES * ROUNDS, shots // fewest)
+
+        if self._rounds_left is None:
+            check_budget(self.shots, fewest)
+            self._rounds_left, self._norm = 2 * rounds(self.shots), norm_ceiling(self.shots)
+            self.oracle.quote(Forecast(face.pencil, self.shots, fewest, lambda n: 2 * rounds(n)))
+        count = min(rounds(self.shots), self._rounds_left)
+        if not count:
+            raise OutOfShots
+        stages = max(min(count // FEWEST_ROUNDS, 2), round(count / ROUNDS), 1)
+        count, floor = count // stages, min(useful, self.shots // count)
+        claims = np.repeat(GROWTH ** np.arange(stages), count)
+        plan = floor + apportion(self.shots - floor * len(claims), claims)
+        return Descent(face, self.oracle, self.rng, self._norm), list(plan.reshape(stages, count))
+
+    def _stage(
+        self, descent: Descent, equations: Equations, budgets: Ints | None, before: Floats | None
+    ) -> Iterator[Proposal]:
+        """Descend, and then propose the classical exp(−H) at the weights that were found."""
+        face = equations.face
+        if budgets is None:
+            rounds = descent.exact(equations, EXACT_ROUNDS, CONVERGED)
+        else:
+            rounds = descent.sampled(equations, budgets, self.oracle.least_shots(face.pencil, face))
+        for number, _ in enumerate(rounds):
+            self._unproved = descent, equations, before
+            if budgets is None:
+                self._done += (1 - self._done) * 4 / (EXACT_STAGES * EXACT_ROUNDS)
+            else:
+                assert self.shots is not None and self._rounds_left is not None
+                self._done += (1 - self._done) * int(budgets[number]) / self.shots
+                self.shots -= int(budgets[number])
+                self._rounds_left -= 1
+            yield Proposal(self._done)
+        yield from self.pending()

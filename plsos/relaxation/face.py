@@ -1,0 +1,142 @@
+"""The face of the cone that holds every certificate of a minimum, in a weighted basis.
+
+If f − f(x*) = Σ g·bᵀGb, then each term is zero at x*. So G·b(x*) = 0 in every block whose
+multiplier g is positive there. Those directions are removed, which leaves a face in which G may be
+positive definite, and so a Gibbs state of a small Hamiltonian.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from plsos.problem.polynomial import Polynomial
+from plsos.relaxation.assembly import Block
+from plsos.relaxation.basis import multinomial
+from plsos.relaxation.lasserre import Relaxation
+from plsos.relaxation.pencil import Pencil, flatten
+from plsos.runtime.types import Floats, Ints
+
+ACTIVE = 1e-7
+"""A multiplier of norm 1 counts as zero under this: far above a polished point's error."""
+
+INDEPENDENT = 1e-6
+"""A direction is removed if this share of it, or more, lies outside those of the other points."""
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    """The matrices G = D·P·X·P·D with X ⪰ 0, where D is diagonal and P = I − VVᵀ.
+
+    For each run of blocks, `scales` holds the diagonals of D. `removed` holds the V, whose columns
+    are orthonormal or zero. A Hamiltonian on the face is P·D·H·D·P, within the range of P.
+    """
+
+    pencil: Pencil
+    scales: list[Floats]
+    removed: list[Floats]
+
+    @classmethod
+    def of(cls, relaxation: Relaxation, points: Sequence[Floats]) -> Face:
+        """The face of these minimizers, in the relaxation's variables; with none, the whole cone.
+
+        A monomial's weight is the root of its multinomial coefficient. A rotation of the variables
+        then rotates the basis, so that no direction in the unit ball is favoured.
+        """
+        names, pencil = relaxation.problem.variables, relaxation.pencil
+        places = [dict(zip(names, point.tolist(), strict=True)) for point in points]
+        scales, removed = [], []
+        for first, count, size in pencil.runs:
+            blocks = relaxation.blocks[first : first + count]
+            scales.append(np.array([_weights(block) for block in blocks]))
+            vectors = np.array([[_kernel(block, x) for x in places] for block in blocks])
+            vectors = vectors.reshape(count, len(places), size).mT * scales[-1][:, :, None]
+            left, values, _ = np.linalg.svd(vectors, full_matrices=False)
+            removed.append(left * (values > INDEPENDENT * values[:, :1])[:, None])
+        return cls(pencil, scales, removed)
+
+    @cached_property
+    def sizes(self) -> tuple[int, ...]:
+        """What is left of each block's rows."""
+        ranks = np.concatenate([v.any(axis=1).sum(axis=1) for v in self.removed])
+        return tuple((np.array(self.pencil.sizes) - ranks).tolist())
+
+    def scaled(self, factors: Floats) -> Face:
+        """The same face, on which X = I stands for a G that is larger by a factor in each block."""
+        pairs = zip(self.scales, self.pencil.split(np.sqrt(factors)), strict=True)
+        return replace(self, scales=[d * root[:, None] for d, root in pairs])
+
+    def block(self, number: int) -> tuple[Floats, Floats]:
+        """One block's diagonal of D, and its V without the columns of zeros."""
+        run, place = self._places[number]
+        vectors = self.removed[run][place]
+        return self.scales[run][place], vectors[:, vectors.any(axis=0)]
+
+    def restrict(self, flat: Floats) -> list[Floats]:
+        """P·D·H·D·P, run by run."""
+        return self._project(self.pencil.stacks(flat * self.entry_scales))
+
+    def lift(self, stacks: list[Floats]) -> Floats:
+        """D·P·X·P·D, flat."""
+        return flatten(self._project(stacks)) * self.entry_scales
+
+    @cached_property
+    def entry_scales(self) -> Floats:
+        """What D multiplies each flat entry by, from both sides."""
+        return flatten([d[:, :, None] * d[:, None] for d in self.scales])
+
+    @cached_property
+    def _places(self) -> Ints:
+        runs = enumerate(self.pencil.runs)
+        return np.array([(run, place) for run, (_, count, _) in runs for place in range(count)])
+
+    def _project(self, stacks: list[Floats]) -> list[Floats]:
+        projected = []
+        for stack, v in zip(stacks, self.removed, strict=True):
+            image = stack @ v
+            half = (image - v @ (v.mT @ image) / 2) @ v.mT
+            projected.append(stack - half - half.mT)
+        return projected
+
+
+def householder_vectors(removed: Floats) -> Floats:
+    """Unit rows u, whose reflections I − 2uuᵀ in turn take the last basis states to `removed`."""
+    columns, vectors = removed.copy(), []
+    for done in range(removed.shape[1]):
+        last = len(removed) - 1 - done
+        u = columns[:, done].copy()
+        u[last + 1 :] = 0
+        u[last] += math.copysign(1, u[last])
+        vectors.append(u / np.linalg.norm(u))
+        columns -= 2 * np.outer(vectors[-1], vectors[-1] @ columns)
+    return np.reshape(vectors[::-1], (-1, len(removed)))
+
+
+def embedding(scales: Floats, removed: Floats) -> Floats:
+    """T = D·Q, where the columns of Q are an orthonormal basis of what is not removed."""
+    columns = np.eye(len(scales), len(scales) - removed.shape[1])
+    for u in householder_vectors(removed):
+        columns -= 2 * np.outer(u, u @ columns)
+    return scales[:, None] * columns
+
+
+def _weights(block: Block) -> Floats:
+    if block.monomials is None:
+        return np.ones(len(block.basis))
+    degree = max(map(len, block.monomials))
+    return np.sqrt([float(multinomial(degree, monomial)) for monomial in block.monomials])
+
+
+def _kernel(block: Block, point: dict[str, float]) -> list[float]:
+    """The basis at the point, or zeros if the multiplier is zero there."""
+
+    def value(polynomial: Polynomial) -> float:
+        terms = polynomial.terms.items()
+        return math.fsum(float(c) * math.prod(point[x] for x in m) for m, c in terms)
+
+    inactive = value(block.multiplier.polynomial) > ACTIVE
+    return [value(b) if inactive else 0.0 for b in block.basis]
