@@ -9,7 +9,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_
 .NOTPARALLEL:
 
 demo: $(STAMP)
-	$(BIN)/plsos solve tutorials/problems/ball3.toml --shots 1e7 --seed 1 --out run.json
+	$(BIN)/plsos solve tutorials/problems/ball4.toml --method certify --encoding lcu --shots 1e8 --control --seed 1 --out run.json
 	$(BIN)/plsos verify run.json
 
 test: $(STAMP)-dev

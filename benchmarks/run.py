@@ -23,6 +23,10 @@ SECTIONS = {
     "known": ("accuracy", "known_problems"),
     "shots": ("accuracy", "with_shots"),
     "port1": ("accuracy", "portfolios"),
+    "certify": ("certify", "family"),
+    "certify-port1": ("certify", "portfolios"),
+    "certify-known": ("certify", "known_problems"),
+    "degree": ("certify", "degrees"),
     "junk": ("junk", "against_junk"),
     "gibbs": ("stock", "against_stock"),
 }

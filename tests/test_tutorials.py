@@ -15,6 +15,7 @@ import plsos
 TUTORIALS = Path(__file__).resolve().parents[1] / "tutorials"
 MINIMA = {
     "ball3": -0.419470489,
+    "ball4": -0.413656503,
     "lasserre2001_ex2": -11.458063076,
     "quartic": -0.064751967,
     "six_hump_camel": -1.031628453,

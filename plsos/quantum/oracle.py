@@ -248,8 +248,10 @@ def _face_numbers(face: Face, weights: Floats) -> tuple[Floats, Floats]:
 def _trace_errors(face: Face, variances: Floats) -> Floats:
     """The standard errors of the traces, from the variance of an entry in each block."""
     pencil = face.pencil
-    twice = 2 - np.equal(*pencil.positions)
-    return np.sqrt(pencil.squared.traces(twice * face.entry_scales**2 * pencil.spread(variances)))
+    row, column = pencil.positions
+    kept = np.concatenate([1 - np.sum(v**2, axis=2).ravel() for v in face.removed]).clip(0)
+    shares = (2 - (row == column)) * kept[row] * kept[column] * face.entry_scales**2
+    return np.sqrt(pencil.squared.traces(shares * pencil.spread(variances)))
 
 
 def _numbers(hamiltonian: Hamiltonian) -> Floats:

@@ -87,3 +87,20 @@ def slater_point(pencil: Pencil, rhs: Floats) -> Floats | None:
         if lowest_eigenvalue(pencil, point) >= floor / 2:
             return point
     return None
+
+
+def made_positive(pencil: Pencil, gram: Floats) -> Floats | None:
+    """`gram` plus enough of a positive definite E with tr(B_γ E) = 0 for γ ≥ 1, if one is found.
+
+    That lowers the level and keeps the other equations. There is such an E where the constraints
+    bound the variables at this order.
+    """
+    span = Span(pencil.matrix[:, 1:])
+
+    def project(flat: Floats) -> Floats:
+        return flat - span.matrix @ span.weights(span.traces(flat))
+
+    for inward in reflections(pencil, project, identity(pencil), np.ones(len(FLOORS))):
+        if (depth := lowest_eigenvalue(pencil, inward)) > 0.1:
+            return gram + 1.01 * max(-lowest_eigenvalue(pencil, gram), 0) / depth * inward
+    return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+from plsos.certificate.verify import Certificate
 from plsos.mmw.certify.equations import Equations
 from plsos.mmw.certify.levels import Levels, proposal_at
 from plsos.mmw.proposal import Proposal
@@ -13,6 +14,7 @@ from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.face import Face
 from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.scaling import Scaling, rescale
+from plsos.relaxation.slater import made_positive
 from plsos.results.result import Result
 from plsos.solver.annealing import Annealing
 from plsos.solver.bracket import TIE
@@ -25,14 +27,18 @@ MOST_RESTARTS = 3
 class Certify(Annealing):
     """It keeps the default method's search over orders, and hands over to that without a point."""
 
-    handed_over = False
+    _handed_over = False
+    _unearned: Certificate | None = None
 
     def result(self, stop: StopReason) -> Result:
         result = super().result(stop)
-        if not self.handed_over:
-            return result
-        reason = "No feasible point was found for certify to start from, so anneal took over."
-        return replace(result, method="anneal", message=f"{result.message} {reason}")
+        if self._handed_over:
+            remark = "No feasible point was found for certify to start from, so anneal took over."
+            return replace(result, method="anneal", message=f"{result.message} {remark}")
+        if self._unearned is not None and result.certificate is self._unearned:
+            remark = "No measurement led to a proof, so this bound is a classical last resort."
+            return replace(result, message=f"{result.message} {remark}")
+        return result
 
     def unmeasured(self) -> None:
         """The proof at H = 0."""
@@ -48,7 +54,7 @@ class Certify(Annealing):
     def _attempts(self, structure: BlockStructure, share: float) -> StopReason:
         bracket, shots, presolve = self.bracket, self.run.shots_left, False
         if not bracket.best_points():
-            self.handed_over = True
+            self._handed_over = True
             return super()._attempts(structure, share)
         levels = Levels(self.oracle, None if shots is None else round(shots * share), bracket.rng)
         for _ in range(1 + MOST_RESTARTS):
@@ -69,7 +75,16 @@ class Certify(Annealing):
                 if patient or bracket.lower is not None:
                     break
                 presolve = True
+        if relaxation and bracket.lower is None and stop is not StopReason.TIME_LIMIT:
+            self._last_resort(scaling, relaxation)
         return stop
+
+    def _last_resort(self, scaling: Scaling, relaxation: Relaxation) -> None:
+        """Lower the level as far as it takes for the least-norm solution to become positive."""
+        least = self._tests(scaling, relaxation)[1].least
+        if (gram := made_positive(relaxation.pencil, least)) is not None:
+            Prover(self.bracket, scaling, relaxation).run(iter([Proposal(1.0, gram)]))
+        self._unearned = self.bracket.certificate
 
     def _posed(
         self, structure: BlockStructure, *, presolve: bool

@@ -48,7 +48,7 @@ class PolynomialSolver(ABC):
         self.escape = escape_curve(bracket.minimisation, bracket.search, bracket.rng)
         if self.escape is not None:
             return StopReason.NO_CERTIFICATE
-        if control:
+        if control and not bracket.out_of_time():
             self.unmeasured()
         return StopReason.CLOSED if bracket.closed() else self.bound()
 

@@ -55,16 +55,16 @@ SMALLEST = -12.0
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """Where some rounds ended: the weights, and the mean traces with their standard errors.
+    """Where some rounds ended: their mean weights, and the level that their traces measured.
 
-    `violation` and `noise` are the norms of the mean violation and of its error, relative to G's.
+    `estimate` is that level and its standard error. `violation` and `noise` are the norms of the
+    mean violation and of its error, relative to G's.
     """
 
     weights: Floats
-    traces: Floats
-    errors: Floats
-    violation: float
-    noise: float
+    estimate: tuple[float, float] = math.nan, math.nan
+    violation: float = math.inf
+    noise: float = 0.0
 
 
 class Descent:
@@ -79,7 +79,7 @@ class Descent:
         self._face, self._oracle, self._rng, self._norm = face, oracle, rng, norm
         self._power = PowerIteration(face, rng)
         self.weights = np.zeros(face.pencil.count)
-        self.stage: Stage | None = None
+        self.stage = Stage(self.weights)
         self._velocity, self._rounds = np.zeros(face.pencil.count), 0
         self._steps: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
         self._sizes = np.full(len(face.sizes), np.inf)
@@ -111,7 +111,6 @@ class Descent:
             step = self._quasi_newton(equations, gradient)
             self._summarise(equations, [(self.weights, traces)])
             yield
-            assert self.stage is not None
             if self.stage.violation <= enough or rounds <= 0 or self._largest(self.weights) > limit:
                 return
             step *= self._cut(step, limit / MOST_GROWTH)
@@ -191,4 +190,5 @@ class Descent:
         vectors = equations.target - traces, errors * signs, equations.target
         violation, noise, size = (math.sqrt(abs(v @ equations.inverse(v))) for v in vectors)
         weights = np.mean([w for w, _ in rounds], axis=0)
-        self.stage = Stage(weights, traces, errors, violation / (size or 1), noise / (size or 1))
+        estimate = -float(traces[0]), float(errors[0])
+        self.stage = Stage(weights, estimate, violation / (size or 1), noise / (size or 1))

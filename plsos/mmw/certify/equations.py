@@ -79,13 +79,13 @@ class Equations:
 
     def solvable(self) -> bool:
         """Whether some symmetric matrix of the face, positive or not, meets the equations."""
-        missed = self.target - self.face.pencil.traces(self._least)
+        missed = self.target - self.face.pencil.traces(self.least)
         return bool(np.linalg.norm(missed) <= INCONSISTENT * np.linalg.norm(self.target))
 
     def sized(self) -> Equations:
         """The same, on a face that is scaled so that X = I is about as large as a solution."""
         face, offsets = self.face, self.face.pencil.offsets
-        least = self._least / face.entry_scales
+        least = self.least / face.entry_scales
         squares = np.add.reduceat(least**2, offsets[:-1])
         whole = np.sqrt(squares.sum() / max(sum(face.sizes), 1)) or 1.0
         own = np.maximum(np.sqrt(squares / np.maximum(face.sizes, 1)), LEAST_SHARE * whole)
@@ -96,5 +96,6 @@ class Equations:
         return self.preconditioner()
 
     @cached_property
-    def _least(self) -> Floats:
+    def least(self) -> Floats:
+        """The solution of least norm, which need not be positive."""
         return self.project(np.zeros(self.face.pencil.offsets[-1]))

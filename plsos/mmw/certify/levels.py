@@ -86,7 +86,6 @@ class Levels:
         for number, budgets in enumerate(plan, 1):
             yield from self._stage(descent, equations, budgets, None)
             stage, gap = descent.stage, level - proved()
-            assert stage is not None
             seen.append(gap)
             stalled = number > 2 and gap >= PROGRESS * seen[-3]
             if stage.violation <= CONVERGED or (gap == math.inf and 2 * number >= len(plan)):
@@ -123,13 +122,11 @@ class Levels:
         if self._unproved is not None:
             (descent, equations, before), self._unproved = self._unproved, None
             stage = descent.stage
-            assert stage is not None
             # At a level that is too high, the weights drift along the optimal moments.
             drift = None if before is None else stage.weights - before
             moments = drift / drift[0] if drift is not None and drift[0] > 0 else None
-            estimate = -float(stage.traces[0]), float(stage.errors[0])
             proposal = proposal_at(equations, stage.weights, self.oracle.tally)
-            yield replace(proposal, done=self._done, moments=moments, estimate=estimate)
+            yield replace(proposal, done=self._done, moments=moments, estimate=stage.estimate)
 
     def _begin(self, face: Face, stages: int) -> tuple[Descent, list[Ints] | list[None]]:
         """A descent from H = 0, and the shots of each round of each of its stages."""
@@ -174,5 +171,5 @@ class Levels:
                 self._done += (1 - self._done) * int(budgets[number]) / self.shots
                 self.shots -= int(budgets[number])
                 self._rounds_left -= 1
-            yield Proposal(self._done)
+            yield Proposal(self._done, estimate=descent.stage.estimate)
         yield from self.pending()
