@@ -16,13 +16,18 @@ from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
 from plsos.runtime.messages import check_name, option
 
 
-def check_circuits(encoding: str, amplify: bool, *, classical: bool) -> None:
+def check_circuits(
+    encoding: str, amplify: bool, measure: str = "entries", *, classical: bool
+) -> None:
     """Raise `InputError` for an unknown encoding, or for a choice of circuits where none run."""
     check_name("encoding", encoding, ENCODINGS)
-    if classical and (amplify or encoding != DEFAULT_ENCODING):
-        chosen = option("amplify", True) if amplify else option("encoding", encoding)
+    changed = [option("encoding", encoding)] * (encoding != DEFAULT_ENCODING)
+    changed += [option("amplify", True)] * bool(amplify) + [option("measure", measure)] * (
+        measure != "entries"
+    )
+    if classical and changed:
         raise InputError(
-            f"{chosen} changes the circuits, and {option('device', CLASSICAL)} runs none; "
+            f"{changed[0]} changes the circuits, and {option('device', CLASSICAL)} runs none; "
             "leave out one of the two"
         )
 
@@ -35,6 +40,7 @@ def open_oracle(
     amplify: bool = False,
     session: Session | None = None,
     gate_by_gate: bool = False,
+    measure: str = "entries",
 ) -> tuple[Oracle, str]:
     """The oracle for `device`, and the name to report for it.
 
@@ -44,7 +50,7 @@ def open_oracle(
     simulation by block.
     """
     classical = isinstance(device, str) and device == CLASSICAL
-    check_circuits(encoding, amplify, classical=classical)
+    check_circuits(encoding, amplify, measure, classical=classical)
     if classical:
         return ClassicalOracle(), CLASSICAL
     profile = profile_of(device) if session is None else session.profile
@@ -59,5 +65,12 @@ def open_oracle(
 
     own = None if isinstance(device, str | os.PathLike | Profile) else device
     return device_oracle(
-        own, profile, rng, session, encoding=encoding, amplify=amplify, by_block=not gate_by_gate
+        own,
+        profile,
+        rng,
+        session,
+        encoding=encoding,
+        amplify=amplify,
+        by_block=not gate_by_gate,
+        measure=measure,
     )

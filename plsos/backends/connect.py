@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 
-from plsos.backends.accounting.capped_oracle import CappedOracle
 from plsos.backends.accounting.recorded import RecordedRunner
 from plsos.backends.local.device import SHOTS_PER_CIRCUIT, DeviceRunner
 from plsos.backends.local.noisy import Noise, NoisyRunner
@@ -26,11 +25,15 @@ from plsos.backends.session import Session
 from plsos.errors import InputError
 from plsos.quantum.encodings.registry import open_encoding
 from plsos.quantum.gibbs import circuit_qubits
+from plsos.quantum.hadamard import HadamardOracle
 from plsos.quantum.oracle import DeviceOracle
 from plsos.quantum.runner import Limits, Runner
+from plsos.quantum.search_oracle import SearchOracle
 
 STATE_VECTOR_DEVICES = ("lightning.qubit", "default.qubit")
 """Noiseless simulators, on which one state vector fixes the counts of every setting."""
+
+ORACLES = {"entries": DeviceOracle, "hadamard": HadamardOracle, "search": SearchOracle}
 
 
 def device_oracle(
@@ -42,6 +45,7 @@ def device_oracle(
     encoding: str,
     amplify: bool,
     by_block: bool,
+    measure: str,
 ) -> tuple[DeviceOracle, str]:
     """The oracle and its name. `device` is the user's own object, or None to build from `profile`.
 
@@ -72,11 +76,8 @@ def device_oracle(
         if session is not None and (cap is not None or session.ledger.journal is not None):
             runner = RecordedRunner(runner, rng, limits, session.ledger, cap)
 
-    if session is None or cap is None:
-        return DeviceOracle(runner, open_encoding(encoding), amplify=amplify, limits=limits), name
-    oracle = CappedOracle(runner, open_encoding(encoding), amplify=amplify, limits=limits)
-    oracle.meter(cap, session.ledger if profile is not None and profile.price else None)
-    return oracle, name
+    kind = ORACLES[measure]
+    return kind(runner, open_encoding(encoding), amplify=amplify, limits=limits, meter=cap), name
 
 
 def _service(profile: Profile, device: Any) -> service.Service:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import secrets
 from collections.abc import Callable, Mapping
@@ -10,7 +11,7 @@ from typing import Any, Self
 
 from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import fingerprint
-from plsos.backends.accounting.journal import Journal, canonical
+from plsos.backends.accounting.journal import Journal, canonical, recorded_run
 from plsos.backends.accounting.ledger import Ledger
 from plsos.backends.accounting.price import Price, amount, dollars
 from plsos.backends.lookup import is_metered, profile_of
@@ -60,17 +61,7 @@ class Session:
                     f"{option('device', 'classical')} runs no circuits, so it keeps no journal"
                 )
         elif journal is not None or remote:
-            described = {
-                "profile": _identity(profile, device),
-                **run(),
-                "shots": settings.shots,
-                "tol": settings.tol,
-                "atol": settings.atol,
-            }
-            if journal is None:
-                name = fingerprint(canonical(described), settings.seed)
-                journal = f"plsos-{name}.journal"
-            path = Path(os.path.expanduser(journal)).absolute()
+            path, described = _locate(device, profile, settings, run, journal)
             self._journal = Journal(path, described, self.seed, chosen=chosen)
             self.seed = self._journal.seed
 
@@ -111,6 +102,35 @@ class Session:
     def _close(self) -> None:
         if self._journal is not None:
             self._journal.close()
+
+
+def has_journal(
+    device: Any,
+    settings: Settings,
+    run: Callable[[], Mapping[str, Any]],
+    journal: str | os.PathLike[str] | None,
+) -> bool:
+    """Whether a `Session` with these arguments would find a journal of its own run."""
+    profile = profile_of(device)
+    if not (isinstance(journal, str | os.PathLike) or (profile is not None and profile.remote)):
+        return False
+    path, described = _locate(device, profile, settings, run, journal)
+    return recorded_run(path) == json.loads(canonical(described))
+
+
+def _locate(
+    device: Any,
+    profile: Profile | None,
+    settings: Settings,
+    run: Callable[[], Mapping[str, Any]],
+    journal: str | os.PathLike[str] | None,
+) -> tuple[Path, dict[str, Any]]:
+    """The journal's path, by default named after its run; and what it must match."""
+    described = {"profile": _identity(profile, device), **run()}
+    described |= {"shots": settings.shots, "tol": settings.tol, "atol": settings.atol}
+    if not isinstance(journal, str | os.PathLike):
+        journal = f"plsos-{fingerprint(canonical(described), settings.seed)}.journal"
+    return Path(os.path.expanduser(journal)).absolute(), described
 
 
 def _identity(profile: Profile | None, device: Any) -> str:

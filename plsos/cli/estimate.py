@@ -31,7 +31,7 @@ _LABELS = {
 
 @click.command(cls=ExpressionCommand)
 @problem_options
-@solver_options("order", "sparse", "shots", "encoding", "method", "device", "json")
+@solver_options("order", "sparse", "shots", "encoding", "method", "amplify", "device", "json")
 def estimate(
     source: str, constraints: tuple[str, ...], maximize: bool, as_json: bool, **options: Any
 ) -> None:

@@ -156,7 +156,7 @@ class ParametricBound:
         structure = _structure(problem, self._at(_nearby(point)), self.order)
         size = largest_block(problem, structure)
 
-        def identity() -> dict[str, Any]:
+        def identity(options: SolveOptions) -> dict[str, Any]:
             return {
                 "problem": fingerprint(problem_to_dict(problem)),
                 "family": fingerprint(problem_to_dict(self._family)),

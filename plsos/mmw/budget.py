@@ -34,10 +34,16 @@ problems, from 1e3 to 1e9 shots, no row sum passed 0.33·√shots or 350."""
 
 
 class Plan(NamedTuple):
-    """The most rounds that a method measures in one attempt, and whether it uses a `face`."""
+    """The most rounds that a method measures in one attempt, and whether it uses a `face`.
+
+    A `textbook` method keeps every monomial, holds H under no ceiling, and takes no amplified
+    shots. A setting gets at least `batch` shots.
+    """
 
     rounds: int
     face: bool = False
+    textbook: bool = False
+    batch: int = 1
 
 
 PLAN = Plan(MOST_STAGES * MOST_ROUNDS)

@@ -19,7 +19,9 @@ REMOVED_ENERGY = 40.0
 class ClassicalOracle:
     """An `Oracle` that has no limits and spends no shots."""
 
-    any_basis, samples, amplified = True, False, False
+    any_basis = entries = True
+    samples = amplified = False
+    finder = None
 
     def __init__(self) -> None:
         self.tally = Tally()
@@ -32,6 +34,8 @@ class ClassicalOracle:
 
     def least_shots(self, pencil: Pencil, face: Face | None = None) -> Ints:
         return np.zeros(len(pencil.sizes), dtype=np.int64)
+
+    settings = least_shots
 
     def acceptance(self, shots: int) -> float:
         return 1.0

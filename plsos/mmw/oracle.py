@@ -53,11 +53,15 @@ class Estimate:
     `errors[b]` is the root-mean-square standard error of the entries of block b. Without shots it
     is the oracle's own precision. `spectra` is that of H, for each of `pencil.runs`; only an
     oracle that runs no circuits has it.
+
+    An oracle without `entries` gives the least matrix that has the measured traces, and so gives
+    each block's own trace apart, in `partitions`.
     """
 
     state: Floats
     errors: Floats
     spectra: list[Spectrum] | None = None
+    partitions: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,24 @@ class Traces:
     values: Floats
     errors: Floats
     partitions: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RowQuery:
+    """Which of the rows signs[i]·(tr(B_γ ρ) − rhs[γ]), with γ = columns[i], are violated?
+
+    ρ is the mixture of the blocks' Gibbs states with weights `shares`, and `traces` are those of
+    the shifted blocks, as measured. A row above `threshold` is missed with a chance of at most
+    exp(−exponent), and one under 4/9 of it is seldom found.
+    """
+
+    columns: Ints
+    signs: Floats
+    rhs: Floats
+    shares: Floats
+    traces: Floats
+    threshold: float
+    exponent: float
 
 
 @dataclass
@@ -117,6 +139,9 @@ class TraceOracle(Protocol):
     def least_shots(self, pencil: Pencil, face: Face | None = None) -> Ints:
         """The fewest shots that measure each block once; 0 where it needs no circuit."""
 
+    def settings(self, pencil: Pencil, face: Face | None = None) -> Ints:
+        """How many circuits share each block's shots."""
+
     def quote(self, forecast: Forecast) -> None:
         """Call before the first measurement. An oracle that costs money may raise `InputError`."""
 
@@ -127,6 +152,18 @@ class TraceOracle(Protocol):
         """
 
 
+class RowFinder(Protocol):
+    """Finds a violated row by amplitude amplification."""
+
+    def find(
+        self, hamiltonian: Hamiltonian, query: RowQuery, shots: int | None
+    ) -> tuple[int | None, int]:
+        """A row that is likely to be violated, or None; and how many of the shots it took.
+
+        Raises `OutOfShots` if they are too few.
+        """
+
+
 class Oracle(TraceOracle, Protocol):
     """A `TraceOracle` that also estimates whole Gibbs states."""
 
@@ -134,6 +171,12 @@ class Oracle(TraceOracle, Protocol):
     """Whether a Hamiltonian may have a `basis`. Encodings built on monomials cannot take one."""
     amplified: bool
     """Whether it uses amplitude amplification, whose shot noise `Confidence` does not bound."""
+    entries: bool
+    """Whether it measures every entry of a state, or else only the traces, by Hadamard tests."""
+
+    @property
+    def finder(self) -> RowFinder | None:
+        """What searches for a violated row, if the oracle does that in place of measuring all."""
 
     def admit(self, size: int) -> None:
         """Raise `InputError` if a block of this size is more than the device can hold."""

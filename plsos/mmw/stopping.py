@@ -19,6 +19,7 @@ class StopReason(Enum):
     INTERRUPTED = "The run was interrupted"
     OUT_OF_SHOTS = "The shots ran out"
     OUT_OF_REACH = "The circuits reached the device's limit"
+    STALLED = "The descent stalled"
     OUT_OF_RANGE = "The numbers left the range of floats"
     DEVICE_FAILED = "The device failed"
 
@@ -31,11 +32,16 @@ class OutOfReach(Exception):
     """The next circuit would pass the device's limits."""
 
 
+class Stalled(Exception):
+    """A test reached neither verdict, as where ε nears the precision of the Gibbs states."""
+
+
 _REASONS: dict[type[BaseException], StopReason] = {
     TimeLimit: StopReason.TIME_LIMIT,
     KeyboardInterrupt: StopReason.INTERRUPTED,
     OutOfShots: StopReason.OUT_OF_SHOTS,
     OutOfReach: StopReason.OUT_OF_REACH,
+    Stalled: StopReason.STALLED,
     OverflowError: StopReason.OUT_OF_RANGE,
     DeviceError: StopReason.DEVICE_FAILED,
 }

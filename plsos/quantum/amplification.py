@@ -20,10 +20,10 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from plsos.quantum.encodings import Labels
-from plsos.quantum.gibbs import GibbsCircuit
+from plsos.quantum.gibbs import GibbsCircuit, adjoint
 from plsos.quantum.measurement import estimate_density, split_shots, standard_error
 from plsos.quantum.runner import Job, Readout
-from plsos.runtime.types import Floats
+from plsos.runtime.types import Floats, Ints
 
 PILOT_SHARES = (1 / 32, 1 / 16, 1 / 8)
 """Of a block's shots. The first is never amplified, so it is small; the last, at three passes or
@@ -57,14 +57,16 @@ class AmplifiedCircuit(GibbsCircuit):
         return 2 * self.iterations + 1
 
     def gates(self, wires: Labels) -> list[Operator]:
-        forward = super().gates(wires)
         heralds, _, _ = self.registers(wires)
-        with qml.QueuingManager.stop_recording():
-            distinct = {id(gate): gate for gate in forward}
-            adjoints = {key: qml.adjoint(gate, lazy=False) for key, gate in distinct.items()}
-            backward = [adjoints[id(gate)] for gate in reversed(forward)]
-            iteration = [*_flip(heralds), *backward, *_flip(wires[: self.qubits]), *forward]
-        return forward + iteration * self.iterations
+        return amplified(super().gates(wires), heralds, wires[: self.qubits], self.iterations)
+
+
+def amplified(
+    forward: list[Operator], heralds: Labels, wires: Labels, times: int
+) -> list[Operator]:
+    """A preparation on `wires`, and then `times` Grover iterations towards `heralds` at 0."""
+    with qml.QueuingManager.stop_recording():
+        return forward + [*_flip(heralds), *adjoint(forward), *_flip(wires), *forward] * times
 
 
 def _flip(wires: Labels) -> list[Operator]:
@@ -108,15 +110,17 @@ class AmplitudeEstimation:
     No pilot gives a setting fewer than `min_shots`.
     """
 
-    def __init__(self, job: Job, most_passes: int, min_shots: int = 1) -> None:
-        self._circuit, self._exact = job.circuit, job.shots is None
+    def __init__(
+        self, circuit: GibbsCircuit, shots: Ints | None, most_passes: int, min_shots: int = 1
+    ) -> None:
+        self._circuit, self._exact = circuit, shots is None
         self._odd = np.arange(1, max(most_passes, 1) + 1, 2)
-        settings = job.circuit.outcomes
-        self._budget = self._left = settings if job.shots is None else int(job.shots.sum())
+        settings = circuit.outcomes
+        self._budget = self._left = settings if shots is None else int(shots.sum())
         pilots = [int(share * self._budget) // settings * settings for share in PILOT_SHARES]
         useful = len(self._odd) > 1
         fewest = max(FEWEST_PILOT_SHOTS, min_shots * settings)
-        self._pilots = [shots for shots in pilots if useful and shots >= fewest]
+        self._pilots = [pilot for pilot in pilots if useful and pilot >= fewest]
         self._table = np.zeros((settings, settings + 1))
         self._stages: dict[int, _Stage] = {}
         self._running: _Stage | None = None

@@ -15,9 +15,8 @@ import pennylane as qml
 from pennylane.operation import Operator
 from scipy.linalg import hadamard
 
-from plsos.quantum.encodings import Labels, system_qubits
-from plsos.quantum.gibbs import GibbsCircuit
-from plsos.quantum.measurement import setting_gates
+from plsos.quantum.circuit import Circuit
+from plsos.quantum.encodings import Labels
 from plsos.runtime.types import Floats
 
 GATE_SET = ("RX", "RY", "RZ", "CNOT", "Hadamard", "PauliX", "PauliY", "PauliZ")
@@ -31,21 +30,22 @@ class Gate(NamedTuple):
     angles: tuple[float, ...] = ()
 
 
-def preparation(circuit: GibbsCircuit, wires: Labels) -> list[Gate]:
+def preparation(circuit: Circuit, wires: Labels) -> list[Gate]:
     """The gates that all of the circuit's settings share."""
     return [gate for piece in _pieces(circuit, wires) for gate in piece]
 
 
-def setting(mask: int, system: Labels) -> list[Gate]:
-    """The gates that follow the preparation, in the setting of this mask."""
+def setting(circuit: Circuit, number: int, wires: Labels) -> list[Gate]:
+    """The gates that follow the preparation, in this setting."""
     with qml.QueuingManager.stop_recording():
-        return _lower_all(setting_gates(mask, system))
+        return _lower_all(circuit.factored().setting(number, list(wires)))
 
 
-def gate_count(circuit: GibbsCircuit) -> int:
-    """The gates of the circuit's longest setting, whose mask has a gate for each system qubit."""
-    pieces = _pieces(circuit, range(circuit.qubits))
-    return sum(map(len, pieces)) + system_qubits(circuit.encoding.size)
+def gate_count(circuit: Circuit) -> int:
+    """The gates of the circuit's longest setting."""
+    wires = range(circuit.qubits)
+    longest = max(len(setting(circuit, number, wires)) for number in range(circuit.settings))
+    return sum(map(len, _pieces(circuit, wires))) + longest
 
 
 def operators(gates: Iterable[Gate]) -> list[Operator]:
@@ -55,7 +55,7 @@ def operators(gates: Iterable[Gate]) -> list[Operator]:
         return list(map(build, gates))
 
 
-def _pieces(circuit: GibbsCircuit, wires: Labels) -> list[list[Gate]]:
+def _pieces(circuit: Circuit, wires: Labels) -> list[list[Gate]]:
     """Each operator's gates. A query recurs at every step, and is compiled once."""
     with qml.QueuingManager.stop_recording():
         sequence = circuit.factored().gates(list(wires))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import add
 
 from plsos.quantum.encodings import system_qubits
@@ -30,6 +30,9 @@ SINGLE, CNOT, TOFFOLI = Gates(1), Gates(1, 1), Gates(15, 6)
 PHASE = SINGLE + 2 * CNOT
 """The IsingZZ that applies one QSVT phase."""
 
+WIDE_FLIP = Gates(64, 24)
+"""Times c², this bounds PennyLane's X gate with c controls and no work wire."""
+
 
 @dataclass(frozen=True)
 class Footprint:
@@ -43,6 +46,11 @@ class Footprint:
 
     def at(self, degree: int) -> Gates:
         return self.fixed + degree * self.step
+
+    def amplified(self, passes: int) -> Footprint:
+        """With a reflection after each pass. The degree is then that of all the passes."""
+        reflection = 4 * SINGLE + (self.qubits - 1) ** 2 * WIDE_FLIP
+        return replace(self, fixed=passes * (self.fixed + reflection), counted=False)
 
     def deepest(self, gates: int) -> int:
         """The highest degree within this many gates. Every degree is even."""

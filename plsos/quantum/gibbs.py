@@ -1,4 +1,4 @@
-"""The circuit that prepares a Gibbs state, and the QNodes that run it.
+"""The circuit that prepares a Gibbs state.
 
 Its wires are, in order: one to take the polynomial's real part, the encoding's ancillas, the
 system, the system's copy, and the encoding's work wires. Where the first two groups read 0, the
@@ -16,13 +16,16 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Self
 
 import pennylane as qml
-from pennylane.operation import Operation, Operator
+from pennylane.operation import Operator
 
+from plsos.quantum.circuit import Simulate
 from plsos.quantum.encodings import BlockEncoding, Labels, system_qubits
-from plsos.quantum.measurement import setting_gates
+from plsos.quantum.measurement import setting_gates, setting_probabilities
 from plsos.quantum.phases import PEAK, Filter, phase_factors
+from plsos.runtime.types import Floats
 
 
 def circuit_qubits(size: int, ancillas: int) -> int:
@@ -32,7 +35,7 @@ def circuit_qubits(size: int, ancillas: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class GibbsCircuit:
-    """The gates that all of a block's measurement settings share."""
+    """The `Circuit` that prepares a block's Gibbs state, and measures every entry of it."""
 
     encoding: BlockEncoding
 
@@ -59,16 +62,38 @@ class GibbsCircuit:
         """The accepted part of the system's density matrix is gain·exp(−H)."""
         return (PEAK * self.encoding.height) ** 2 / self.encoding.size
 
-    def fused(self) -> GibbsCircuit:
-        """The same circuit in the form that a state-vector simulator runs fastest."""
+    @property
+    def settings(self) -> int:
+        """One for each mask of `plsos.quantum.measurement`."""
+        return self.outcomes
+
+    @property
+    def queries(self) -> int:
+        return self.degree * self.passes
+
+    def setting(self, number: int, wires: Labels) -> list[Operator]:
+        return setting_gates(number, self.registers(wires)[1])
+
+    def measured(self, wires: Labels) -> Labels:
+        heralds, system, _ = self.registers(wires)
+        return [*heralds, *system]
+
+    def accepted(self, simulate: Simulate, by_block: bool) -> Floats:
+        """The amplitudes of the system and its copy, where all the other wires read 0."""
+        state = simulate(self.dilated() if by_block else self.fused())
+        return state[: self.outcomes**2].reshape(self.outcomes, self.outcomes)
+
+    def probabilities(self, simulate: Simulate, by_block: bool) -> Floats:
+        return setting_probabilities(self.accepted(simulate, by_block))
+
+    def fused(self) -> Self:
         return replace(self, encoding=self.encoding.fused())
 
     def dilated(self) -> GibbsCircuit:
         """A circuit with one ancilla for the query, and the same accepted amplitudes."""
         return replace(self, encoding=self.encoding.dilated())
 
-    def factored(self) -> GibbsCircuit:
-        """The same circuit in the form that compiles to the fewest elementary gates."""
+    def factored(self) -> Self:
         return replace(self, encoding=self.encoding.factored())
 
     def registers(self, wires: Labels) -> tuple[Labels, Labels, Labels]:
@@ -84,89 +109,24 @@ class GibbsCircuit:
             work = wires[self.qubits - self.encoding.work : self.qubits]
             query = self.encoding.query(ancillas, system, work)
             unpack = self.encoding.unpack(ancillas, system, work)
-            first, *rest = _rotations(self.encoding.polynomial, real, ancillas[0])
-            gates = [*_pairs(self.encoding.size, tuple(system), tuple(copy)), *unpack]
-            gates += [qml.H(real), first]
-            for rotation in rest:
-                gates += query
-                gates.append(rotation)
-            gates += [qml.H(real), *(qml.adjoint(gate, lazy=False) for gate in reversed(unpack))]
-        return gates
+            pairs = _pairs(self.encoding.size, tuple(system), tuple(copy))
+            sequence = qsvt(query, self.encoding.polynomial, real, ancillas[0])
+            return [*pairs, *unpack, *sequence, *adjoint(unpack)]
 
 
-class PrepareGibbs(Operation):
-    """A `GibbsCircuit` as one operator, which devices decompose.
-
-    A QNode copies every gate that it records twice, and that costs more than simulating it.
-    """
-
-    num_params = 0
-    grad_method = None
-
-    def __init__(self, gates: list[Operator], wires: Labels) -> None:
-        super().__init__(wires=wires)
-        self.hyperparameters["gates"] = tuple(gates)
-
-    def _flatten(self) -> tuple[tuple[Operator, ...], Labels]:
-        return self.hyperparameters["gates"], self.wires
-
-    @classmethod
-    def _unflatten(cls, data: list[Operator], metadata: Labels) -> PrepareGibbs:
-        return cls(data, metadata)
-
-    def __copy__(self) -> PrepareGibbs:
-        with qml.QueuingManager.stop_recording():
-            return PrepareGibbs(self.hyperparameters["gates"], self.wires)
-
-    def map_wires(self, wire_map: dict[Hashable, Hashable]) -> PrepareGibbs:
-        with qml.QueuingManager.stop_recording():
-            gates = [gate.map_wires(wire_map) for gate in self.hyperparameters["gates"]]
-            return PrepareGibbs(gates, [wire_map.get(wire, wire) for wire in self.wires])
-
-    @staticmethod
-    def compute_decomposition(wires: Labels, gates: tuple[Operator, ...]) -> list[Operator]:
-        if qml.QueuingManager.recording():
-            return [qml.apply(gate) for gate in gates]
-        return list(gates)
+def qsvt(
+    query: list[Operator], polynomial: Filter, real: Hashable, flag: Hashable
+) -> list[Operator]:
+    """PEAK·P of the query's block, where `real` and the query's `flag` read 0."""
+    first, *rest = _rotations(polynomial, real, flag)
+    return [qml.H(real), first, *(g for rotation in rest for g in (*query, rotation)), qml.H(real)]
 
 
-def state_qnode(circuit: GibbsCircuit, device: qml.devices.Device) -> qml.QNode:
-    """A QNode that returns the prepared state vector, on a simulator."""
-    wires = _wires(circuit, device)
-    gates = circuit.gates(wires)
-
-    @qml.set_shots(shots=None)
-    @qml.qnode(device, interface=None, diff_method=None, cache=False)
-    def prepare() -> qml.measurements.StateMP:
-        PrepareGibbs(gates, wires)
-        return qml.state()
-
-    return prepare
-
-
-def setting_qnode(circuit: GibbsCircuit, device: qml.devices.Device, *, sampled: bool) -> qml.QNode:
-    """A QNode that takes a mask and measures that setting: the circuit that hardware gets.
-
-    It returns counts if `sampled`, to be given shots by `qml.set_shots`, and otherwise exact
-    probabilities. The wires that must read 0 come first, so the accepted outcomes are the lowest.
-    """
-    wires = _wires(circuit, device)
-    gates = circuit.gates(wires)
-    heralds, system, _ = circuit.registers(wires)
-
-    @qml.set_shots(shots=None)
-    @qml.qnode(device, interface=None, diff_method=None, cache=False)
-    def measure(mask: int) -> qml.measurements.MeasurementProcess:
-        PrepareGibbs(gates, wires)
-        setting_gates(mask, system)
-        return (qml.counts if sampled else qml.probs)(wires=[*heralds, *system])
-
-    return measure
-
-
-def _wires(circuit: GibbsCircuit, device: qml.devices.Device) -> Labels:
-    """The device's first wires, under its own labels if it has any."""
-    return list(device.wires or range(circuit.qubits))[: circuit.qubits]
+def adjoint(gates: list[Operator]) -> list[Operator]:
+    """The inverse of a sequence. A gate that recurs is inverted once."""
+    distinct = {id(gate): gate for gate in gates}
+    inverses = {key: qml.adjoint(gate, lazy=False) for key, gate in distinct.items()}
+    return [inverses[id(gate)] for gate in reversed(gates)]
 
 
 @lru_cache(maxsize=64)

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from plsos.errors import InputError
 from plsos.mmw.classical import LOWEST_ENERGY
-from plsos.mmw.oracle import Estimate, Forecast, Hamiltonian, Tally, Traces
+from plsos.mmw.oracle import Estimate, Forecast, Hamiltonian, RowFinder, Tally, Traces
 from plsos.mmw.stopping import OutOfReach
-from plsos.quantum.amplification import AmplifiedCircuit, AmplitudeEstimation, run_together
+from plsos.quantum.amplification import (
+    PILOT_SHARES,
+    AmplifiedCircuit,
+    AmplitudeEstimation,
+    run_together,
+)
+from plsos.quantum.circuit import Circuit
 from plsos.quantum.elementary import gate_count
 from plsos.quantum.encodings import Encoding, system_qubits
 from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
@@ -23,10 +31,33 @@ from plsos.runtime.messages import option
 from plsos.runtime.types import Floats, Ints
 
 
+class Meter(Protocol):
+    """What a priced device's oracle answers to."""
+
+    def quote(self, forecast: Forecast, circuits: int, max_shots: int) -> None:
+        """A round has up to `circuits` circuits, and a task up to `max_shots` shots."""
+
+    @property
+    def cost(self) -> Fraction | None: ...
+
+
+class Measured(NamedTuple):
+    """One block's estimate of exp(−H), flat and in H's own rows, and its trace on the face.
+
+    tr(B·state) has the variance Σ B²·`variances`. `error` is as in `Estimate`.
+    """
+
+    block: int
+    state: Floats
+    variances: Floats
+    partition: float
+    error: float
+
+
 class DeviceOracle:
     """An `Oracle` that gives each block larger than 1×1 a circuit of its own."""
 
-    samples = True
+    samples = entries = True
 
     def __init__(
         self,
@@ -35,16 +66,24 @@ class DeviceOracle:
         *,
         amplify: bool = False,
         limits: Limits | None = None,
+        meter: Meter | None = None,
     ) -> None:
-        self.runner = runner
-        self.limits = limits or Limits()
-        self.amplified = amplify
-        self.encoding = encoding
-        self.tally = Tally()
-        self.any_basis = self.encoding.any_basis
+        self.runner, self.encoding, self.limits = runner, encoding, limits or Limits()
+        self.amplified, self.any_basis, self._meter = amplify, encoding.any_basis, meter
+        self.tally = Tally(cost=None if meter is None else meter.cost)
+
+    @property
+    def finder(self) -> RowFinder | None:
+        return None
 
     def quote(self, forecast: Forecast) -> None:
-        """It costs nothing, unless it is a `CappedOracle`."""
+        if self._meter is not None:
+            most = self.limits.max_shots or forecast.shots
+            self._meter.quote(forecast, self._tasks_a_round(forecast.pencil), most)
+
+    def circuit(self, gibbs: GibbsCircuit, hamiltonian: Hamiltonian, block: int) -> Circuit:
+        """What measures a block."""
+        return gibbs
 
     def admit(self, size: int) -> None:
         if size > 1:
@@ -53,9 +92,12 @@ class DeviceOracle:
 
     def least_shots(self, pencil: Pencil, face: Face | None = None) -> Ints:
         """This also refuses, before any shot is spent, a pencil that the encoding cannot run."""
-        zero = _zero(pencil, face)
+        zero = zero_hamiltonian(pencil, face)
         self._check_smallest(zero, self._coarsest(zero))
-        return np.array([self._least(size) for size in zero.sizes], dtype=np.int64)
+        return self._least(zero)
+
+    def settings(self, pencil: Pencil, face: Face | None = None) -> Ints:
+        return np.array([(size > 1) << system_qubits(size) for size in (face or pencil).sizes])
 
     def acceptance(self, shots: int) -> float:
         """The least share of shots accepted at H = 0, on a block with up to this many shots.
@@ -76,67 +118,73 @@ class DeviceOracle:
             return False
         if self.limits.gates is None:
             return True
-        encodings = self.encoding.encode(hamiltonian, self._coarsest(hamiltonian))
-        return all(self._fits(GibbsCircuit(encoding)) for encoding in encodings)
+        return all(map(self._fits, self._circuits(hamiltonian, self._coarsest(hamiltonian))))
 
     def measure(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Estimate:
-        pencil = hamiltonian.pencil
-        state, errors = _numbers(hamiltonian), np.zeros(len(pencil.sizes))
-        for block, columns, density, error in self._densities(hamiltonian, shots):
-            entries = slice(pencil.offsets[block], pencil.offsets[block + 1])
-            state[entries], errors[block] = (columns @ density @ columns.T).ravel(), error
-        return Estimate(state, errors)
+        offsets = hamiltonian.pencil.offsets
+        state, errors = _numbers(hamiltonian), np.zeros(len(offsets) - 1)
+        partitions = state[offsets[:-1]]
+        for block, measured, _, partition, error in self._measured(hamiltonian, shots):
+            partitions[block], errors[block] = partition, error
+            state[offsets[block] : offsets[block + 1]] = measured
+        self.tally.gibbs_states += 1
+        return Estimate(state, errors, partitions=None if self.entries else partitions)
 
     def traces(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Traces:
-        """Each trace is a linear function of the counts. Its error takes entries as independent."""
         face, pencil = hamiltonian.face, hamiltonian.pencil
         assert face is not None
         gram, partitions = _face_numbers(face, hamiltonian.weights)
-        variances = np.zeros(len(partitions))
-        for block, columns, density, error in self._densities(hamiltonian, shots):
+        variances = np.zeros(len(gram))
+        for block, state, variance, partition, _ in self._measured(hamiltonian, shots):
             scale = np.exp(hamiltonian.shifts[block])
             entries = slice(pencil.offsets[block], pencil.offsets[block + 1])
-            gram[entries] = scale * (columns @ density @ columns.T).ravel()
-            partitions[block] = scale * np.trace(density)
-            variances[block] = 0 if shots is None else (scale * error) ** 2
-        return Traces(pencil.traces(gram), _trace_errors(face, variances), partitions)
+            gram[entries], partitions[block] = scale * state, scale * partition
+            variances[entries] = 0 if shots is None else scale**2 * variance
+        self.tally.gibbs_states += 1
+        return Traces(pencil.traces(gram), np.sqrt(pencil.squared.traces(variances)), partitions)
 
-    def _densities(
-        self, hamiltonian: Hamiltonian, shots: Ints | None
-    ) -> Iterator[tuple[int, Floats, Floats, float]]:
-        """Each block that has a circuit, its `columns`, its estimate of exp(−H), and its error."""
-        jobs, fewest = self._jobs(hamiltonian, shots), self.limits.min_shots
+    def _measured(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Iterator[Measured]:
+        """The variances take the entries as independent."""
+        planned, fewest = self._planned(hamiltonian, shots), self.limits.min_shots
         estimations = [
-            AmplitudeEstimation(job, self._most_passes(job.circuit), fewest)
-            for job in jobs.values()
+            AmplitudeEstimation(gibbs, split, self._most_passes(gibbs), fewest)
+            for _, gibbs, split in planned
         ]
         run_together(estimations, self._run)
-        self.tally.gibbs_states += 1
-        for (block, job), estimation in zip(jobs.items(), estimations, strict=True):
-            gain = job.circuit.gain
-            error = FINEST_TOLERANCE if shots is None else estimation.error() / gain
-            yield block, job.circuit.encoding.columns, estimation.density() / gain, error
+        for (block, gibbs, _), estimation in zip(planned, estimations, strict=True):
+            density, columns = estimation.density() / gibbs.gain, gibbs.encoding.columns
+            error = FINEST_TOLERANCE if shots is None else estimation.error() / gibbs.gain
+            norms = np.sum(columns**2, axis=1)
+            variances = error**2 * (2 - np.eye(len(norms))) * np.outer(norms, norms)
+            state = columns @ density @ columns.T
+            yield Measured(block, state.ravel(), variances.ravel(), np.trace(density), error)
 
-    def _least(self, size: int) -> int:
-        return self.limits.min_shots * 2 ** system_qubits(size) if size > 1 else 0
+    def _tasks_a_round(self, pencil: Pencil) -> int:
+        return int(self.settings(pencil).sum()) * (1 + len(PILOT_SHARES) * self.amplified)
+
+    def _least(self, hamiltonian: Hamiltonian) -> Ints:
+        return self.limits.min_shots * self.settings(hamiltonian.pencil, hamiltonian.face)
 
     def _coarsest(self, hamiltonian: Hamiltonian) -> dict[int, float]:
         """Each block's tolerance at its fewest shots."""
-        sizes = hamiltonian.sizes
-        return {b: tolerance_for(self._least(sizes[b])) for b in _circuit_blocks(hamiltonian)}
+        least = self._least(hamiltonian).tolist()
+        return {block: tolerance_for(least[block]) for block in _circuit_blocks(hamiltonian)}
 
-    def _fits(self, circuit: GibbsCircuit) -> bool:
-        if (limit := self.limits.gates) is None:
-            return True
-        return circuit.encoding.polynomial.within(limit) and gate_count(circuit) <= limit
+    def _circuits(self, hamiltonian: Hamiltonian, tolerances: dict[int, float]) -> list[Circuit]:
+        pairs = zip(tolerances, self.encoding.encode(hamiltonian, tolerances), strict=True)
+        return [self.circuit(GibbsCircuit(encoding), hamiltonian, b) for b, encoding in pairs]
+
+    def _fits(self, circuit: Circuit) -> bool:
+        limit = self.limits.gates
+        return limit is None or (circuit.queries <= limit and gate_count(circuit) <= limit)
 
     def _check_smallest(self, zero: Hamiltonian, tolerances: dict[int, float]) -> None:
         """Raise `InputError` unless the circuits of H = 0 fit. No others are smaller."""
-        for encoding in self.encoding.encode(zero, tolerances):
-            circuit = GibbsCircuit(encoding)
-            self._check_width(encoding.size, circuit.qubits, encoding.work)
+        for block, circuit in zip(tolerances, self._circuits(zero, tolerances), strict=True):
+            size, work = zero.sizes[block], circuit.qubits - circuit.fused().qubits
+            self._check_width(size, circuit.qubits, work)
             if self.limits.gates is not None:
-                self._check_gates(encoding.size, gate_count(circuit))
+                self._check_gates(size, gate_count(circuit))
 
     def _check_gates(self, size: int, gates: int) -> None:
         if (limit := self.limits.gates) is not None and gates > limit:
@@ -160,22 +208,23 @@ class DeviceOracle:
         other = f"{option('encoding', smaller)}, " if smaller else ""
         return f"use {other}{device}, or a lower {option('order')}"
 
-    def _jobs(self, hamiltonian: Hamiltonian, shots: Ints | None) -> dict[int, Job]:
-        """The job of each block that needs a circuit."""
-        blocks = _circuit_blocks(hamiltonian)
+    def _planned(
+        self, hamiltonian: Hamiltonian, shots: Ints | None
+    ) -> list[tuple[int, GibbsCircuit, Ints | None]]:
+        """Each block that needs a circuit, its Gibbs circuit, and the shots of its settings."""
+        blocks, least = _circuit_blocks(hamiltonian), self._least(hamiltonian).tolist()
         budgets = {b: None if shots is None else int(shots[b]) for b in blocks}
         for block, budget in budgets.items():
-            size = hamiltonian.sizes[block]
-            if budget is not None and budget < self._least(size):
+            size, settings = hamiltonian.sizes[block], least[block] // self.limits.min_shots
+            if budget is not None and budget < least[block]:
                 raise InputError(
-                    f"{budget} shots cannot measure a {size}×{size} block, which has "
-                    f"{2 ** system_qubits(size)} settings and needs {self._least(size)}; "
-                    f"raise {option('shots')}"
+                    f"{budget} shots cannot measure a {size}×{size} block, which has {settings} "
+                    f"settings and needs {least[block]}; raise {option('shots')}"
                 )
         tolerances = {block: tolerance_for(budget) for block, budget in budgets.items()}
         encodings = self.encoding.encode(hamiltonian, tolerances)
 
-        jobs = {}
+        planned = []
         for (block, budget), encoding in zip(budgets.items(), encodings, strict=True):
             if not encoding.polynomial.within(MAX_DEGREE):
                 if hamiltonian.face is not None:
@@ -184,14 +233,15 @@ class DeviceOracle:
                     f"a Hamiltonian of norm {encoding.alpha:.3g} needs a QSVT degree above "
                     f"{MAX_DEGREE}; rescale the problem, or use {option('device', 'classical')}"
                 )
-            circuit = GibbsCircuit(encoding)
-            if not self._fits(circuit):
+            gibbs = GibbsCircuit(encoding)
+            if not self._fits(circuit := self.circuit(gibbs, hamiltonian, block)):
                 if not self.tally.circuits:
-                    self._check_smallest(_zero(hamiltonian.pencil, hamiltonian.face), tolerances)
+                    zero = zero_hamiltonian(hamiltonian.pencil, hamiltonian.face)
+                    self._check_smallest(zero, tolerances)
                 raise OutOfReach
-            split = None if budget is None else split_shots(budget, circuit.outcomes)
-            jobs[block] = Job(circuit, split)
-        return jobs
+            split = None if budget is None else split_shots(budget, circuit.settings)
+            planned.append((block, gibbs, split))
+        return planned
 
     def _most_passes(self, circuit: GibbsCircuit) -> int:
         if not self.amplified:
@@ -211,7 +261,10 @@ class DeviceOracle:
 
     def _run(self, jobs: list[Job]) -> list[Readout]:
         jobs = list(map(self._usable, jobs))
-        readouts = self.runner.run(jobs)
+        try:
+            readouts = self.runner.run(jobs)
+        finally:
+            self.tally.cost = None if self._meter is None else self._meter.cost
         for job, readout in zip(jobs, readouts, strict=True):
             self._count(job, readout)
         return readouts
@@ -221,14 +274,14 @@ class DeviceOracle:
         tally.circuits += readout.circuits
         tally.shots += 0 if job.shots is None else int(job.shots.sum())
         tally.accepted += float(readout.table[:, :-1].sum())
-        tally.by_block |= self.runner.by_block and job.circuit.encoding.ancillas > 1
+        tally.by_block |= self.runner.by_block and not (self.entries and self.any_basis)
         tally.qubits = max(tally.qubits, job.circuit.qubits)
-        queries = job.circuit.degree * job.circuit.passes
+        queries = job.circuit.queries
         tally.max_degree = max(tally.max_degree, queries)
         tally.queries += queries * (readout.circuits if job.shots is None else int(job.shots.sum()))
 
 
-def _zero(pencil: Pencil, face: Face | None) -> Hamiltonian:
+def zero_hamiltonian(pencil: Pencil, face: Face | None) -> Hamiltonian:
     return Hamiltonian(pencil, np.zeros(pencil.count), np.zeros(len(pencil.sizes)), face=face)
 
 
@@ -243,15 +296,6 @@ def _face_numbers(face: Face, weights: Floats) -> tuple[Floats, Floats]:
     values = np.exp(-np.maximum(energies, LOWEST_ENERGY)) * np.equal(face.sizes, 1)
     diagonal = face.pencil.spread(values) * np.equal(*face.pencil.positions)
     return face.lift(face.pencil.stacks(diagonal)), values
-
-
-def _trace_errors(face: Face, variances: Floats) -> Floats:
-    """The standard errors of the traces, from the variance of an entry in each block."""
-    pencil = face.pencil
-    row, column = pencil.positions
-    kept = np.concatenate([1 - np.sum(v**2, axis=2).ravel() for v in face.removed]).clip(0)
-    shares = (2 - (row == column)) * kept[row] * kept[column] * face.entry_scales**2
-    return np.sqrt(pencil.squared.traces(shares * pencil.spread(variances)))
 
 
 def _numbers(hamiltonian: Hamiltonian) -> Floats:

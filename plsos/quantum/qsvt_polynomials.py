@@ -199,3 +199,26 @@ def _cut(terms: Floats, error: float) -> Floats:
     series = np.zeros(2 * kept - 1)
     series[::2] = terms[:kept]
     return series
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A smoothed step: about 1/2 at |x| = 1/2, higher beyond, and under `leak` from `width` less.
+
+    Its degree is about 2·ln(1/leak)/width.
+    """
+
+    width: float
+    leak: float
+
+    def coefficients(self) -> Floats:
+        slope = float(special.erfcinv(self.leak)) / self.width
+
+        def curve(x: Floats) -> Floats:
+            both = special.erfc(slope * (0.5 - x)) + special.erfc(slope * (0.5 + x))
+            return both / 2 * (1 - self.leak / 2)
+
+        return _even_series(curve, 8 * slope, self.leak / 2)
+
+    def within(self, degree: int) -> bool:
+        return degree * self.width >= 1 and len(self.coefficients()) - 1 <= degree

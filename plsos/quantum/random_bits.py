@@ -33,7 +33,7 @@ class _RandomRunner:
         for job in jobs:
             outcomes = job.circuit.outcomes
             row = np.append(np.full(outcomes, ACCEPTED / outcomes), 1 - ACCEPTED)
-            readouts.append(draw(job, np.tile(row, (outcomes, 1)), Limits(), self._rng))
+            readouts.append(draw(job, np.tile(row, (job.circuit.settings, 1)), Limits(), self._rng))
         return readouts
 
 
@@ -45,7 +45,9 @@ class RandomBits(DeviceOracle):
         self._real, self.any_basis, self.samples = real, real.any_basis, real.samples
 
     def least_shots(self, pencil: Pencil, face: Face | None = None) -> Ints:
-        return self._real.least_shots(pencil, face)
+        return np.maximum(
+            self._real.least_shots(pencil, face), self.settings(pencil, face) * self.samples
+        )
 
     def _count(self, job: Job, readout: Readout) -> None:
         self.tally.shots += 0 if job.shots is None else int(job.shots.sum())

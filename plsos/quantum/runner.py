@@ -8,21 +8,21 @@ from typing import Protocol
 
 import numpy as np
 
-from plsos.quantum.gibbs import GibbsCircuit
+from plsos.quantum.circuit import Circuit
 from plsos.runtime.types import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Measure `circuit` in every setting: shots[m] times with mask m, or exactly if None."""
+    """Measure `circuit` in every setting: shots[m] times in setting m, or exactly if None."""
 
-    circuit: GibbsCircuit
+    circuit: Circuit
     shots: Ints | None
 
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """A job's table of counts or probabilities (see `measurement`), and the circuits it took."""
+    """A job's table of counts or probabilities (see `Circuit`), and the circuits it took."""
 
     table: Floats
     circuits: int

@@ -10,25 +10,24 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 
+from plsos.quantum.circuit import Circuit
 from plsos.quantum.elementary import operators, preparation, setting
 from plsos.quantum.encodings import Labels
-from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.runner import Job, Limits
 from plsos.runtime.types import Floats
 
 
 def compile_setting(
-    circuit: GibbsCircuit, mask: int, shots: int | None = None, wires: Labels | None = None
+    circuit: Circuit, mask: int, shots: int | None = None, wires: Labels | None = None
 ) -> tuple[qml.tape.QuantumScript, Labels]:
     """One setting in elementary gates, and its measured wires, the most significant first.
 
     The tape returns their counts; without `shots`, their probabilities. It acts on the first
-    `circuit.qubits` of `wires`, by default 0, 1, …. The measured wires are the first of those.
+    `circuit.qubits` of `wires`, by default 0, 1, ….
     """
     labels = tuple(wires or range(circuit.qubits))[: circuit.qubits]
-    heralds, system, _ = circuit.registers(labels)
-    measured = [*heralds, *system]
-    gates = [*_prepared(circuit, labels), *operators(setting(mask, system))]
+    measured = circuit.measured(labels)
+    gates = [*prepared(circuit, labels), *operators(setting(circuit, mask, labels))]
     with qml.QueuingManager.stop_recording():
         measurement = (qml.probs if shots is None else qml.counts)(wires=measured)
     return qml.tape.QuantumScript(gates, [measurement], shots=shots), measured
@@ -37,18 +36,18 @@ def compile_setting(
 def tasks(job: Job, limits: Limits) -> list[tuple[int, int | None]]:
     """The mask and the shots of each circuit that a job takes."""
     if job.shots is None:
-        return [(mask, None) for mask in range(job.circuit.outcomes)]
+        return [(mask, None) for mask in range(job.circuit.settings)]
     return [(m, part) for m, shots in enumerate(job.shots.tolist()) for part in limits.split(shots)]
 
 
-def counts_row(counts: Mapping[str, float], circuit: GibbsCircuit, shots: int) -> Floats:
+def counts_row(counts: Mapping[str, float], circuit: Circuit, shots: int) -> Floats:
     """Post-select one task's counts, keyed by the bits of the measured wires in order.
 
     The row has the accepted outcomes, then all the others together. Counts need not add up to
     `shots`. Fewer are taken as they are, and more are scaled down, so that the standard errors
     never claim more shots than ran. Counts that make no sense raise `ValueError`.
     """
-    width = sum(map(len, circuit.registers(range(circuit.qubits))[:2]))
+    width = len(circuit.measured(range(circuit.qubits)))
     row = np.zeros(circuit.outcomes + 1)
     for bits, count in counts.items():
         if not isinstance(bits, str) or len(bits) != width or set(bits) - {"0", "1"}:
@@ -61,7 +60,7 @@ def counts_row(counts: Mapping[str, float], circuit: GibbsCircuit, shots: int) -
     return row * min(1.0, shots / total)
 
 
-def probabilities_row(probabilities: Floats, circuit: GibbsCircuit) -> Floats:
+def probabilities_row(probabilities: Floats, circuit: Circuit) -> Floats:
     """The same row, from the exact probabilities of the measured wires."""
     values = np.maximum(np.asarray(probabilities, dtype=float), 0)
     if not 0 < values.sum() < math.inf:
@@ -70,6 +69,6 @@ def probabilities_row(probabilities: Floats, circuit: GibbsCircuit) -> Floats:
 
 
 @lru_cache(maxsize=1)
-def _prepared(circuit: GibbsCircuit, wires: Labels) -> list[Operator]:
+def prepared(circuit: Circuit, wires: Labels) -> list[Operator]:
     """A job's settings are compiled one after another, and share this."""
     return operators(preparation(circuit, wires))

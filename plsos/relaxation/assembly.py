@@ -88,6 +88,13 @@ def _coefficients(block: Block, index: dict[Monomial, int]) -> sparse.csr_array:
     return matrix if change is None else _product(sparse.kron(change, change, "csr"), matrix)
 
 
+def product_classes(basis: Sequence[Monomial] | None) -> tuple[Ints, Ints]:
+    """For each flat entry, the number of its product of monomials, and how many entries have it."""
+    assert basis is not None
+    pairs, _ = _pair_products(list(basis))
+    return pairs, np.bincount(pairs)[pairs]
+
+
 def _pair_products(basis: list[Monomial]) -> tuple[Ints, list[Monomial]]:
     """The distinct products of two monomials, and which of them each flat entry is."""
     products: dict[Monomial, int] = defaultdict(count().__next__)

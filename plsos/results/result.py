@@ -49,6 +49,8 @@ class Usage:
     """At the profile's prices, with the runs that this one resumed. None if it has no prices."""
     exponentials: int = 0
     """How often the solver itself diagonalised or exponentiated H."""
+    queries: int = 0
+    """Uses of a Hamiltonian's block encoding, over all shots; without shots, over circuits."""
     simulated_by_block: bool = False
     """Whether a simulator ran on the queries' blocks. The other fields are the real circuits'."""
 
@@ -65,6 +67,7 @@ class Usage:
             seconds=seconds,
             cost_usd=None if tally.cost is None else float(tally.cost),
             exponentials=tally.exponentials,
+            queries=tally.queries,
             simulated_by_block=tally.by_block,
         )
 

@@ -47,7 +47,8 @@ def bisect(bounds: SdpBounds, run: Run) -> StopReason:
     sdp = TraceOneSdp(Pencil((*main.sizes, 1), matrix), rhs, ~standard.sdp.inequality)
     found = None
     try:
-        for found in search(sdp, -1.0, 1.0, epsilon, run.oracle, run.options.shots):
+        fast = run.options.updates != "printed"
+        for found in search(sdp, -1.0, 1.0, epsilon, run.oracle, run.options.shots, fast=fast):
             if not found.finished and run.clock.expired():
                 return StopReason.TIME_LIMIT
     finally:

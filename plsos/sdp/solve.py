@@ -60,6 +60,7 @@ def solve_sdp(
     trace_bound: float | None = None,
     method: str = "anneal",
     epsilon: float | None = None,
+    updates: str | None = None,
     device: Any = "lightning",
     shots: float | None = DEFAULT_SHOTS,
     analytic: bool = False,
@@ -80,7 +81,7 @@ def solve_sdp(
         trace_bound: adds the constraint tr X ≤ trace_bound.
         method: "anneal", or "paper", which needs `trace_bound` or constraints that imply one.
         epsilon: the paper's ε, for matrices of norm 1 and a trace of 1.
-        device, shots, analytic, seed, tol, atol, time_limit: as for `solve`.
+        updates, device, shots, analytic, seed, tol, atol, time_limit: as for `solve`.
         max_cost, journal, notice: likewise.
 
     Raises:
@@ -94,11 +95,16 @@ def solve_sdp(
         raise InputError(f"{option('method', method)} is for polynomial problems only")
     standard = Standard.apply(Sdp.checked(C, A, b, inequality, trace_bound))
 
-    def identity() -> dict[str, Any]:
+    def identity(options: SolveOptions) -> dict[str, Any]:
         sdp = standard.sdp
         arrays = (*sdp.entries.coords, sdp.entries.data, sdp.rhs, sdp.inequality)
         problem = fingerprint(sdp.size, [array.tolist() for array in arrays])
-        return {"problem": problem, "method": method, "epsilon": float(epsilon or DEFAULT_EPSILON)}
+        return {
+            "problem": problem,
+            "method": method,
+            "epsilon": float(epsilon or DEFAULT_EPSILON),
+            **options.additions(),
+        }
 
     def begin(run: Run) -> _SdpSolver:
         return _SdpSolver(SdpBounds(standard, run.oracle.tally), resolve_name(work), run)

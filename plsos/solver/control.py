@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from plsos.errors import InputError
-from plsos.mmw.stopping import OutOfReach, OutOfShots, StopReason
+from plsos.mmw.stopping import OutOfReach, OutOfShots, Stalled, StopReason
 from plsos.results.result import Control, Result, Status
 from plsos.runtime.deadline import Clock
 from plsos.solver.polynomial_solver import PolynomialSolver
@@ -40,7 +40,7 @@ class Controlled:
     def solve(self) -> StopReason:
         stop = StopReason.FINISHED
         # Junk may end a method in any way. A refusal is left for the run itself to make.
-        with suppress(InputError, OutOfReach, OutOfShots, ArithmeticError):
+        with suppress(InputError, OutOfReach, OutOfShots, Stalled, ArithmeticError):
             stop = self._control.solve(control=True)
         self._complete = stop is not StopReason.TIME_LIMIT
         return self._solver.solve()

@@ -17,22 +17,30 @@ class Method(NamedTuple):
     sdp: str | None = None
     plan: str | None = None
     forms: tuple[str, ...] = ("sos", "simplex")
+    measures: tuple[str, ...] = ("entries",)
     takes: tuple[str, ...] = ("order", "sparse")
 
     def accepts(self, name: str, value: object) -> bool:
-        return value in self.forms if name == "form" else name in self.takes
+        choices = {"form": self.forms, "measure": self.measures}
+        return value in choices[name] if name in choices else name in self.takes
 
 
 METHODS = {
     "anneal": Method(
         "plsos.solver.annealing:Annealing", "plsos.sdp.anneal:anneal", "plsos.mmw.budget:PLAN"
     ),
-    "certify": Method("plsos.solver.certify:Certify", plan="plsos.mmw.certify.levels:PLAN"),
+    "certify": Method(
+        "plsos.solver.certify:Certify",
+        plan="plsos.mmw.certify.levels:PLAN",
+        measures=("entries", "hadamard"),
+    ),
     "paper": Method(
         "plsos.solver.paper_method:PaperMethod",
         "plsos.sdp.paper:bisect",
+        "plsos.mmw.updates.bisection:PLAN",
         forms=("sos", "simplex", "orthonormal", "sphere", "ball"),
-        takes=("epsilon", "known_lower", "failure_probability"),
+        measures=("entries", "hadamard", "search"),
+        takes=("epsilon", "known_lower", "failure_probability", "updates"),
     ),
 }
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from plsos.errors import InputError
@@ -15,7 +15,11 @@ from plsos.runtime.messages import check_name, option
 from plsos.runtime.settings import Settings, check_range
 from plsos.solver.methods import DEFAULT_METHOD, METHODS
 
-_FORMS = dict.fromkeys(form for method in METHODS.values() for form in method.forms)
+_CHOICES = {
+    "form": list(dict.fromkeys(form for method in METHODS.values() for form in method.forms)),
+    "measure": list(dict.fromkeys(way for method in METHODS.values() for way in method.measures)),
+    "updates": ["fast", "printed"],
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class SolveOptions(Settings):
     epsilon: float | None = None
     known_lower: float | None = None
     failure_probability: float | None = None
+    updates: str | None = None
+    measure: str | None = None
     control: bool = False
     gate_by_gate: bool = False
     max_cost: float | None = None
@@ -43,8 +49,9 @@ class SolveOptions(Settings):
         super().__post_init__()
         check_name("method", self.method, METHODS)
         check_name("encoding", self.encoding, ENCODINGS)
-        if self.form is not None:
-            check_name("form", self.form, _FORMS)
+        for name, known in _CHOICES.items():
+            if vars(self)[name] is not None:
+                check_name(name, vars(self)[name], known)
         given = {
             "order": "auto" if self.rising else None,
             "sparse": bool(self.sparse) or None,
@@ -57,6 +64,11 @@ class SolveOptions(Settings):
                     f"{option(name, value)} belongs to another method than {self.method}; "
                     f"use {option('method', owner)}, or leave it out"
                 )
+        if self.amplify and self.measure not in (None, "entries"):
+            raise InputError(
+                f"{option('amplify', True)} is for {option('measure', 'entries')}; leave out one "
+                "of the two"
+            )
         check_range("epsilon", self.epsilon, FINEST_EPSILON, 1)
         check_range("the known lower bound", self.known_lower, -1e100, 1e100)
         check_range("failure probability", self.failure_probability, 1e-300, 0.5)
@@ -74,9 +86,23 @@ class SolveOptions(Settings):
             "order": "auto" if self.rising else order,
             **({"sparse": True} if self.sparse else {}),
             "amplify": bool(self.amplify),
-            **{name: vars(self)[name] for name in ("encoding", "method", *OPTIONAL)},
+            **{name: vars(self)[name] for name in ("encoding", "method", *OPTIONAL[:4])},
+            **self.additions(),
         }
 
+    def additions(self) -> dict[str, Any]:
+        """The keys of the identity that are there only where a run differs from the first ones."""
+        fast = "updates" in METHODS[self.method].takes and self.updates != "printed"
+        return {
+            **({"updates": "fast"} if fast else {}),
+            **({} if self.measure in (None, "entries") else {"measure": self.measure}),
+        }
 
-OPTIONAL = ("form", "epsilon", "known_lower", "failure_probability")
+    def formerly(self) -> SolveOptions | None:
+        """What the same call meant before `updates` had a default of fast, if that differs."""
+        changed = self.updates is None and "updates" in self.additions()
+        return replace(self, updates="printed") if changed else None
+
+
+OPTIONAL = ("form", "epsilon", "known_lower", "failure_probability", "updates", "measure")
 """The options that only some methods take, and that are None unless given."""

@@ -12,9 +12,9 @@ from plsos.certificate.verify import NotProved
 from plsos.errors import InputError
 from plsos.mmw.oracle import Oracle
 from plsos.mmw.stopping import StopReason
-from plsos.mmw.updates.bisection import FAILURE, Search, search
+from plsos.mmw.updates.bisection import FAILURE, FINEST_REFINEMENT, Refinement, Search, search
 from plsos.mmw.updates.feasibility import TraceOneSdp
-from plsos.paper.form import Form, Program, Task
+from plsos.paper.form import Program, Task
 from plsos.paper.forms import FORMS, choose_form
 from plsos.paper.guarantee import guarantee
 from plsos.problem.problem import Problem
@@ -35,8 +35,11 @@ REPORT_EVERY = 0.5
 """Seconds between the entries of the history within one test."""
 
 EXACT_EPSILON, CIRCUIT_EPSILON, SHOT_EPSILON = 0.02, 0.1, 0.2
-"""The default ε with no circuits, with exact circuits, and with shots. Each takes a few seconds on
-a small problem, and the last fits the default budget."""
+"""The default ε of the printed updates: with no circuits, with exact circuits, and with shots. Each
+takes a few seconds on a small problem, and the last fits the default budget."""
+
+FIRST_EPSILON = 0.25
+"""Where fast updates start to refine. A search at so high an ε takes a few Gibbs states."""
 
 
 class PaperMethod(PolynomialSolver):
@@ -48,7 +51,7 @@ class PaperMethod(PolynomialSolver):
         self._form = choose_form(self.bracket.minimisation, order, wanted)
         _admit(len(problem.variables), order, run.oracle)
         self._failure = float(run.options.failure_probability or FAILURE)
-        self._latest: tuple[Program, Search, float] | None = None
+        self._latest: tuple[Program, Search] | None = None
 
     @staticmethod
     def structure(problem: Problem, options: SolveOptions, order: int) -> BlockStructure:
@@ -59,18 +62,33 @@ class PaperMethod(PolynomialSolver):
         if bracket.out_of_time():
             return StopReason.TIME_LIMIT
         program = self._form.pose(_task(bracket, self.order, options.known_lower))
+        fast, refinement = options.updates != "printed", None
         circuits = self.oracle.least_shots(program.pencil).any()
         sampled = circuits and options.shots is not None
         default = SHOT_EPSILON if sampled else CIRCUIT_EPSILON if circuits else EXACT_EPSILON
-        epsilon = float(options.epsilon or default)
+        if fast and options.epsilon is None:
+            value = bracket.search.value
+            accuracy = options.tolerance(program.value(program.low) if value is None else value)
+            default = FIRST_EPSILON
+            refinement = Refinement(accuracy / abs(program.slope), program.accuracy.factor)
         equality = np.full(program.pencil.count - 1, not program.inequality)
-        sdp = TraceOneSdp(program.pencil, program.target[1:], equality)
-        ends, tests = (program.low, program.high), 0
-        for found in search(sdp, *ends, epsilon, self.oracle, options.shots, failure=self._failure):
-            self._latest = program, found, epsilon
+        steps = search(
+            TraceOneSdp(program.pencil, program.target[1:], equality),
+            program.low,
+            program.high,
+            float(options.epsilon or default),
+            self.oracle,
+            options.shots,
+            failure=self._failure,
+            fast=fast,
+            refinement=refinement,
+        )
+        tests = 0
+        for found in steps:
+            self._latest = program, found
             due = self.run.clock.seconds >= bracket.history[-1].seconds + REPORT_EVERY
             if due or found.tests > tests:
-                tests = found.tests
+                tests, bracket.estimate = found.tests, program.value(found.low)
                 bracket.report(found.done)
             if not found.finished and bracket.out_of_time():
                 return StopReason.TIME_LIMIT
@@ -82,7 +100,7 @@ class PaperMethod(PolynomialSolver):
         self._prove(program, identity(program.pencil) / sum(program.pencil.sizes))
 
     def _prove(self, program: Program, state: Floats | None) -> None:
-        if program.prove and state is not None and (proof := program.prove(state)):
+        if program.prove and state is not None and state.size and (proof := program.prove(state)):
             with suppress(NotProved):
                 self.bracket.accept(proof)
 
@@ -95,11 +113,11 @@ class PaperMethod(PolynomialSolver):
             return replace(
                 super().result(stop), guarantee=Guarantee(None, None, "none", (), reason)
             )
-        program, found, epsilon = self._latest
+        program, found = self._latest
         self._prove(program, found.state)
         result = super().result(stop)
         failure = self._failure if bracket.tally.shots else None
-        promise = guarantee(program, found, epsilon, failure, bracket.search.value)
+        promise = guarantee(program, found, found.epsilon, failure, bracket.search.value)
         estimate = program.value(found.low)
         if bracket.problem.maximize:
             estimate = 0 - estimate
@@ -107,11 +125,51 @@ class PaperMethod(PolynomialSolver):
                 promise = replace(promise, low=0 - promise.high, high=0 - promise.low)
         return replace(
             result,
-            message=_message(self._form, program, found, epsilon, result.status, stop),
+            message=self._message(program, found, promise, result.status, stop),
             estimate=estimate,
             guarantee=promise,
             history=(*result.history[:-1], replace(result.history[-1], estimate=estimate)),
         )
+
+    def _message(
+        self, program: Program, found: Search, promise: Guarantee, status: Status, stop: StopReason
+    ) -> str:
+        options, width = self.run.options, math.inf
+        chosen = options.epsilon is None and options.updates != "printed"
+        if found.finished:
+            remedy = f"lower {option('tol' if chosen else 'epsilon')}"
+        else:
+            remedy = f"{remedy_for(stop)}" + ("" if chosen else f", or raise {option('epsilon')}")
+        if promise.low is not None and promise.high is not None:
+            width = promise.high - promise.low
+        parts, known = [], abs(program.slope) * (program.high - program.low)
+        if known <= width < math.inf:
+            needed = (program.high - program.low) / (program.accuracy.factor or 1)
+            parts.append(
+                f"The guarantee, {width:.2g} wide, is no narrower than the {known:.2g} known "
+                "before "
+                f"the run. That takes an ε under {needed:.1e}; {remedy}."
+            )
+        parts.append(
+            f"The paper's method ({self._form.name} form, ε = {found.epsilon:.3g}) gives an "
+            "estimate"
+        )
+        if status is Status.NO_BOUND:
+            parts[-1] += " and proves nothing."
+        else:
+            parts[-1] += "; the proved bound is a classical repair of its last Gram matrix."
+        if not found.finished:
+            parts.append(f"{stop.value}, so the guarantee is wider than was asked for; {remedy}.")
+        elif chosen and found.epsilon <= FINEST_REFINEMENT:
+            parts.append("Rounding allows no lower ε.")
+        elif not chosen and width < known and status is not Status.OPTIMAL:
+            parts.append(f"A lower {option('epsilon')} narrows the guarantee.")
+        if status is not Status.OPTIMAL:
+            kind = "proved" if status is Status.NO_BOUND else "tighter"
+            parts.append(
+                f"For a {kind} bound, use the default method, {option('method', 'anneal')}."
+            )
+        return " ".join(parts)
 
 
 def _admit(count: int, order: int, oracle: Oracle) -> None:
@@ -137,27 +195,3 @@ def _task(bracket: Bracket, order: int, known: float | None) -> Task:
     points = [] if best is None else bracket.search.minimizers(1e-6 * abs(best) + 1e-9)
     known = None if known is None else sign * float(known)
     return Task(bracket.minimisation, order, points, known, bracket.rng)
-
-
-def _message(
-    form: Form, program: Program, found: Search, epsilon: float, status: Status, stop: StopReason
-) -> str:
-    parts = [f"The paper's method ({form.name} form, ε = {epsilon:g}) gives an estimate"]
-    if status is Status.NO_BOUND:
-        parts[0] += " and proves nothing."
-    else:
-        parts[0] += "; the proved bound is a classical repair of its last Gram matrix."
-    if not found.finished:
-        remedy = f"{remedy_for(stop)}, or raise {option('epsilon')}"
-        parts.append(f"{stop.value}, so the guarantee is wider; {remedy}.")
-    elif (width := program.high - program.low) <= epsilon:
-        parts.append(
-            f"The starting interval is only {width:.2g} wide in scaled units, so the estimate is "
-            f"just where the search began; lower {option('epsilon')}."
-        )
-    elif status is not Status.OPTIMAL:
-        parts.append(f"A lower {option('epsilon')} narrows the guarantee.")
-    if status is not Status.OPTIMAL:
-        kind = "proved" if status is Status.NO_BOUND else "tighter"
-        parts.append(f"For a {kind} bound, use the default method, {option('method', 'anneal')}.")
-    return " ".join(parts)

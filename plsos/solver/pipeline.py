@@ -41,6 +41,8 @@ def solve(
     epsilon: float | None = None,
     known_lower: float | None = None,
     failure_probability: float | None = None,
+    updates: str | None = None,
+    measure: str | None = None,
     control: bool = False,
     gate_by_gate: bool = False,
     max_cost: float | None = None,
@@ -67,10 +69,14 @@ def solve(
         method: "anneal"; "certify", which proves the best point's value from the traces alone; or
             "paper", which gives an estimate and a `guarantee`.
         form: "sos" or "simplex"; for the paper's method also "orthonormal", "sphere" or "ball".
-        epsilon: the paper's ε, in its scaled units.
+        epsilon: the paper's ε, in its scaled units. By default it is refined until the guarantee
+            is within `tol` and `atol`, or the shots or the time end.
         known_lower: for the paper's method, a lower bound on the relaxation's value; under
             `maximize`, an upper bound. It is needed unless one follows from the problem.
         failure_probability: the chance, 0.01 by default, that shot noise voids the guarantee.
+        updates: for the paper's method, "fast" (the default), or "printed" for its own step.
+        measure: "entries" (the default) reads every entry of a state, and "hadamard" each trace
+            from one qubit. For the paper's method, "search" amplifies a violated row.
         control: also report what the same classical steps prove without the device.
         gate_by_gate: have a state-vector simulator run the whole of an `lcu` or `arithmetic`
             circuit, and not only its query's block.
@@ -92,7 +98,7 @@ def solve(
     solver: type[PolynomialSolver] = resolve_name(METHODS[method].solver)
     size = largest_block(problem, solver.structure(problem, options, first))
 
-    def identity() -> dict[str, Any]:
+    def identity(options: SolveOptions) -> dict[str, Any]:
         return {"problem": fingerprint(problem_to_dict(problem)), **options.identity(first)}
 
     begin = partial(solver, problem, first)

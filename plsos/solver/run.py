@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from plsos.backends import open_oracle
-from plsos.backends.session import Session
+from plsos.backends.session import Session, has_journal
 from plsos.errors import DeviceError
 from plsos.mmw.oracle import Oracle
 from plsos.mmw.stopping import STOPS, StopReason, reason_for
@@ -54,7 +55,7 @@ def execute(
     options: SolveOptions,
     clock: Clock,
     size: int,
-    identity: Callable[[], Mapping[str, Any]],
+    identity: Callable[[SolveOptions], Mapping[str, Any]],
     *,
     searches: bool = True,
 ) -> R:
@@ -63,8 +64,17 @@ def execute(
     `identity` is what a journal must match. Unless the solver `searches`, the seed's own stream
     goes to the device. If the device fails, its `DeviceError` carries the result so far.
     """
+    former = options.formerly()
+    if former and has_journal(options.device, former, partial(identity, former), options.journal):
+        options = former
     with Session(
-        options.device, options, identity, clock, options.max_cost, options.journal, options.notice
+        options.device,
+        options,
+        partial(identity, options),
+        clock,
+        options.max_cost,
+        options.journal,
+        options.notice,
     ) as session:
         seeded = np.random.default_rng(session.seed)
         rng, device_rng = seeded.spawn(2) if searches else (seeded, seeded)
@@ -74,6 +84,7 @@ def execute(
             encoding=options.encoding,
             amplify=options.amplify,
             session=session,
+            measure=options.measure or "entries",
             gate_by_gate=options.gate_by_gate,
         )
         oracle.admit(size)

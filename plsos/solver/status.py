@@ -17,6 +17,7 @@ def remedy_for(stop: StopReason) -> str | None:
         StopReason.INTERRUPTED: "let it run for longer",
         StopReason.OUT_OF_SHOTS: f"raise {option('shots')}",
         StopReason.OUT_OF_REACH: f"try {option('device', 'classical')}",
+        StopReason.STALLED: "ask for less accuracy",
         StopReason.OUT_OF_RANGE: "rescale the problem",
         StopReason.DEVICE_FAILED: "run it again",
     }.get(stop)

@@ -106,7 +106,7 @@ def build_grid(
     runs = [
         Run(data, profile, name, code, budget, seed, own[name])
         if profile is not None
-        else Run(data, None, name, DEFAULT_ENCODING, budget, seed, own[name] | {"amplify": False})
+        else Run(data, None, name, DEFAULT_ENCODING, budget, seed, _without_circuits(own[name]))
         for seed, profile, name, code, budget in product(*axes)
         if profile is not None or code == encodings[0]  # no circuits, so nothing to encode
     ]
@@ -127,12 +127,18 @@ def build_grid(
 def _options_of(method: str, options: dict[str, Any], methods: list[str]) -> dict[str, Any]:
     """A method goes without the options that belong to another method of the sweep."""
     own = dict(options)
-    for name in OPTIONAL:
+    for name in options.keys() & OPTIONAL:
         takers = [other for other in methods if METHODS[other].accepts(name, options[name])]
         if takers and method not in takers:
             own[name] = None
     SolveOptions(method=method, **own)
     return own
+
+
+def _without_circuits(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name != "measure"} | {
+        "amplify": False
+    }
 
 
 def _profiles(device: Any, rates: dict[str, Any]) -> list[Profile | None]:

@@ -6,7 +6,6 @@ job, and each run's own cap is exactly what the others have left.
 
 from __future__ import annotations
 
-import json
 import tempfile
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
@@ -15,7 +14,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from plsos.backends.accounting.cap import Uncapped
-from plsos.backends.accounting.journal import Journal
+from plsos.backends.accounting.journal import Journal, recorded_run
 from plsos.backends.accounting.ledger import Ledger
 from plsos.backends.accounting.price import dollars, in_full
 from plsos.errors import InputError
@@ -81,12 +80,9 @@ class Budget:
     def _read(self, run: Run) -> tuple[Fraction, Fraction]:
         """All that the run may have been billed, and the part of it that a resumed run reuses."""
         path = self._journal(run)
-        try:
-            with open(path, "rb") as file:
-                described = dict(json.loads(file.readline())["run"])
-        except (OSError, ValueError, KeyError, TypeError):
-            described = {}  # `Journal` tells a file that is absent or torn from a damaged one
-        journal = Journal(path, described, run.seed, chosen=True) if path.exists() else None
+        journal = (
+            Journal(path, recorded_run(path), run.seed, chosen=True) if path.exists() else None
+        )
         try:
             ledger = Ledger(journal, self._notice)
         finally:

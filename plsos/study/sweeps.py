@@ -82,6 +82,8 @@ def sweep(
     epsilon: float | None = None,
     known_lower: float | None = None,
     failure_probability: float | None = None,
+    updates: str | None = None,
+    measure: str | None = None,
     control: bool = False,
     optimum: float | None = None,
     max_cost: float | None = None,
@@ -121,8 +123,10 @@ def sweep(
         "epsilon": epsilon,
         "known_lower": known_lower,
         "failure_probability": failure_probability,
-        **({"control": True} if control else {}),
     }
+    # A folder's record has these keys only where they were given.
+    later = {"updates": updates, "measure": measure, "control": bool(control) or None}
+    options |= {name: value for name, value in later.items() if value is not None}
     axes = {"shots": shots, "seeds": seeds, "device": device, "method": method}
     grid = build_grid(
         problem, **axes, encoding=encoding, noise=noise, readout=readout, options=options

@@ -10,8 +10,9 @@ from plsos.backends import open_oracle
 from plsos.cli.app import run
 from plsos.errors import InputError
 from plsos.quantum.amplification import AmplifiedCircuit, AmplitudeEstimation, _Stage
+from plsos.quantum.circuit import Prepare, setting_qnode
 from plsos.quantum.encodings.dense import Dense, Reflection
-from plsos.quantum.gibbs import GibbsCircuit, PrepareGibbs, setting_qnode
+from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.measurement import setting_probabilities
 from plsos.quantum.phases import MAX_DEGREE, PEAK
 from plsos.quantum.runner import Job
@@ -57,7 +58,7 @@ def test_both_runners_rotate_the_acceptance_and_keep_the_state(size, iterations)
 def test_an_encoding_may_have_more_ancillas_and_gates_that_only_decompose():
     class Nested(Reflection):
         def query(self, ancillas, system, work=()):
-            turn = PrepareGibbs([qml.RY(0.7, ancillas[1]), qml.S(ancillas[1])], ancillas[1:])
+            turn = Prepare([qml.RY(0.7, ancillas[1]), qml.S(ancillas[1])], ancillas[1:])
             return [turn, *super().query(ancillas[:1], system), qml.adjoint(turn)]
 
     dense = encode(block_with(0.04, 2), 1e-6)

@@ -3,8 +3,9 @@ import pennylane as qml
 import pytest
 from scipy.linalg import expm
 
+from plsos.quantum.circuit import Prepare, setting_qnode, state_qnode
 from plsos.quantum.encodings.dense import Dense
-from plsos.quantum.gibbs import GibbsCircuit, PrepareGibbs, setting_qnode, state_qnode
+from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.phases import PEAK, phase_factors, round_alpha
 from plsos.quantum.qsvt_polynomials import Cosh
 from tests.quantum.hamiltonians import hamiltonian_of, random_block
@@ -66,4 +67,4 @@ def test_a_power_of_two_gets_plain_bell_pairs():
 
 def test_the_preparation_is_a_valid_operator():
     gates = GibbsCircuit(encode(random_block(3), 1e-2)).gates(range(6))
-    qml.ops.functions.assert_valid(PrepareGibbs(gates, range(6)), skip_differentiation=True)
+    qml.ops.functions.assert_valid(Prepare(gates, range(6)), skip_differentiation=True)

@@ -123,7 +123,7 @@ def test_the_default_methods_estimate_is_not_clipped_either():
 def test_it_needs_only_traces_and_diagonalises_h_only_where_that_is_counted(monkeypatch):
     class OnlyTraces:
         def __init__(self, oracle):
-            for name in [*TraceOracle.__annotations__, "least_shots", "quote", "admit"]:
+            for name in [*TraceOracle.__annotations__, "least_shots", "settings", "quote", "admit"]:
                 setattr(self, name, getattr(oracle, name))
             self._traces = oracle.traces
 

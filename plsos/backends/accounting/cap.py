@@ -45,6 +45,11 @@ class Cap:
         self._left, self._used = shots, Fraction(0)
         self._quoted: Fraction | None = None
 
+    @property
+    def cost(self) -> Fraction | None:
+        """What has been spent. None where the price is only assumed, which `caveat` then says."""
+        return None if self._caveat else self._ledger.spent
+
     def quote(self, forecast: Forecast, circuits: int, max_shots: int) -> None:
         """Show the worst-case price, and refuse it if it is over the cap and nothing has run.
 

@@ -8,6 +8,7 @@ import os
 import stat
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,15 @@ def canonical(value: object) -> str:
         return float(item) if isinstance(item, Real) else str(item)
 
     return json.dumps(value, sort_keys=True, default=plain)
+
+
+def recorded_run(path: Path) -> dict[str, Any]:
+    """The run that a journal is of; empty if that cannot be read, which `Journal` then explains."""
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+        if path.is_file():
+            with open(path, "rb") as file:
+                return dict(json.loads(file.readline())["run"])
+    return {}
 
 
 class Journal:

@@ -9,7 +9,7 @@ import numpy as np
 from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import of_circuit
 from plsos.backends.accounting.ledger import Ledger, Step
-from plsos.quantum.gibbs import GibbsCircuit
+from plsos.quantum.circuit import Circuit
 from plsos.quantum.runner import Job, Limits, Readout, Runner
 from plsos.quantum.tapes import tasks
 
@@ -71,7 +71,7 @@ class RecordedRunner:
         reply, readouts = step.reply, []
         try:
             for job, rows, circuits in zip(jobs, reply["tables"], reply["circuits"], strict=True):
-                table = np.array(rows, dtype=float).reshape(job.circuit.outcomes, -1)
+                table = np.array(rows, dtype=float).reshape(job.circuit.settings, -1)
                 fits = table.shape[1] == job.circuit.outcomes + 1 and np.isfinite(table).all()
                 if not (fits and (table >= 0).all() and table.any(axis=1).all()):
                     raise ValueError("not a table of counts")
@@ -82,5 +82,5 @@ class RecordedRunner:
         return readouts
 
 
-def _mark(circuits: list[GibbsCircuit], jobs: Sequence[Job]) -> str:
+def _mark(circuits: list[Circuit], jobs: Sequence[Job]) -> str:
     return of_circuit([c.gates(range(c.qubits)) for c in circuits], [job.shots for job in jobs])

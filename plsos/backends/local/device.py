@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qml
 
 from plsos.backends.local.target import Target
-from plsos.quantum.gibbs import setting_qnode
+from plsos.quantum.circuit import setting_qnode
 from plsos.quantum.runner import Job, Readout
 from plsos.quantum.tapes import compile_setting, counts_row, probabilities_row, tasks
 
@@ -46,7 +46,7 @@ class DeviceRunner:
             readouts = []
             for job, plan in zip(jobs, plans, strict=True):
                 circuit = job.circuit
-                table = np.zeros((circuit.outcomes, circuit.outcomes + 1))
+                table = np.zeros((circuit.settings, circuit.outcomes + 1))
                 for mask, tape in plan:
                     if shots := tape.shots.total_shots:
                         table[mask] += counts_row(next(replies), circuit, shots)

@@ -13,10 +13,10 @@ from pennylane.tape import QuantumScript
 
 from plsos.backends.local.device import execute
 from plsos.backends.local.target import Target
+from plsos.quantum.circuit import Circuit
 from plsos.quantum.encodings import Labels
-from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.runner import Job, Readout, draw
-from plsos.quantum.tapes import compile_setting, probabilities_row
+from plsos.quantum.tapes import compile_setting, prepared, probabilities_row
 from plsos.runtime.types import Floats
 
 
@@ -71,21 +71,24 @@ class NoisyRunner:
         pairs = zip(jobs, tables, strict=True)
         return [draw(job, table, self.target.limits, self.rng) for job, table in pairs]
 
-    def _probabilities(self, circuit: GibbsCircuit) -> Floats:
+    def _probabilities(self, circuit: Circuit) -> Floats:
         device = self.target.device(circuit.qubits)
-        settings = [
-            compile_setting(circuit, m, None, device.wires) for m in range(circuit.outcomes)
-        ]
-        # Mask 0 adds no gates to the preparation.
-        first, measured = settings[0]
-        prefix = self.noise.after_each(first.operations)
+        wires = tuple(device.wires or range(circuit.qubits))[: circuit.qubits]
+        tapes = [compile_setting(circuit, m, None, wires)[0] for m in range(circuit.settings)]
+        common = prepared(circuit, wires)
+        prefix = self.noise.after_each(common)
+        rests = [self.noise.after_each(tape.operations[len(common) :]) for tape in tapes]
         if self.shared:
             # The other wires are traced out after their last gate, which leaves a smaller matrix.
-            cut = 1 + max(k for k, op in enumerate(prefix) if not set(op.wires) <= set(measured))
-            start = _reduced(prefix[:cut], measured, device)
-            prefix = [_reduced([start, *prefix[cut:]], measured, device)]
-        rests = [self.noise.after_each(t.operations[len(first.operations) :]) for t, _ in settings]
-        results = execute([QuantumScript(prefix + r, first.measurements) for r in rests], device)
+            later = {
+                *circuit.measured(wires),
+                *(w for rest in rests for op in rest for w in op.wires),
+            }
+            kept = [wire for wire in wires if wire in later]
+            last = max((k for k, op in enumerate(prefix) if not set(op.wires) <= later), default=0)
+            start = _reduced(prefix[: last + 1], kept, device)
+            prefix = [_reduced([start, *prefix[last + 1 :]], kept, device)]
+        results = execute([QuantumScript(prefix + r, tapes[0].measurements) for r in rests], device)
         return np.array([probabilities_row(self.noise.misread(p), circuit) for p in results])
 
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plsos.backends.local.target import Target
-from plsos.quantum.gibbs import GibbsCircuit, state_qnode
-from plsos.quantum.measurement import setting_probabilities
+from plsos.quantum.circuit import Preparation, state_qnode
 from plsos.quantum.runner import Job, Readout, draw
 from plsos.runtime.types import Floats
 
@@ -34,16 +33,10 @@ class StateVectorRunner:
 
     def _run(self, job: Job) -> Readout:
         with self.target.failures():
-            table = setting_probabilities(self.accepted(job.circuit))
+            table = job.circuit.probabilities(self.simulate, self.by_block)
         return draw(job, table, self.target.limits, self.rng)
 
-    def accepted(self, circuit: GibbsCircuit) -> Floats:
-        """The amplitudes of the system and its copy, where all the other wires read 0."""
-        circuit, outcomes = (
-            circuit.dilated() if self.by_block else circuit.fused(),
-            circuit.outcomes,
-        )
+    def simulate(self, circuit: Preparation) -> Floats:
         state = state_qnode(circuit, self.target.device(circuit.qubits))()
         # Any wires that the device has to spare come last, and stay at 0.
-        amplitudes = np.asarray(state, dtype=complex).reshape(2**circuit.qubits, -1)[:, 0]
-        return amplitudes[: outcomes**2].reshape(outcomes, outcomes)
+        return np.asarray(state, dtype=complex).reshape(2**circuit.qubits, -1)[:, 0]

@@ -27,7 +27,7 @@ from plsos.backends.remote.service import (
     Rejected,
 )
 from plsos.errors import DeviceError
-from plsos.quantum.gibbs import GibbsCircuit
+from plsos.quantum.circuit import Circuit
 from plsos.quantum.runner import Job, Limits, Readout
 from plsos.quantum.tapes import compile_setting, counts_row, tasks
 from plsos.runtime.types import Floats
@@ -38,7 +38,7 @@ class _Task:
     """One circuit's shots. `sent` counts this process's submissions, and `row` its counts."""
 
     number: int
-    circuit: GibbsCircuit
+    circuit: Circuit
     tape: QuantumScript
     shots: int
     fingerprint: str
@@ -67,7 +67,7 @@ class RemoteRunner:
         readouts, todo = [], []
         for job in jobs:
             parts = tasks(job, self._limits)
-            table = np.zeros((job.circuit.outcomes, job.circuit.outcomes + 1))
+            table = np.zeros((job.circuit.settings, job.circuit.outcomes + 1))
             readouts.append(Readout(table, len(parts)))
             for mask, shots in parts:
                 assert shots is not None

@@ -6,15 +6,16 @@ Each round gets the traces, with their errors, and nothing else of the state.
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from plsos.mmw.budget import share_round
 from plsos.mmw.certify.equations import Equations
 from plsos.mmw.certify.shift import PowerIteration
+from plsos.mmw.lbfgs import Lbfgs
 from plsos.mmw.oracle import Hamiltonian, TraceOracle, Traces
 from plsos.mmw.stopping import OutOfReach
 from plsos.relaxation.face import Face
@@ -81,7 +82,7 @@ class Descent:
         self.weights = np.zeros(face.pencil.count)
         self.stage = Stage(self.weights)
         self._velocity, self._rounds = np.zeros(face.pencil.count), 0
-        self._steps: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
+        self._lbfgs = Lbfgs(MEMORY)
         self._sizes = np.full(len(face.sizes), np.inf)
         self._shifts = np.zeros(len(face.sizes))
         self._inverse: Callable[[Floats], Floats] = np.copy
@@ -108,7 +109,7 @@ class Descent:
         limit = MOST_GROWTH * (LONGEST_TRIAL + self._largest(self.weights))
         while True:
             gradient = target - traces.values
-            step = self._quasi_newton(equations, gradient)
+            step = self._lbfgs.step(gradient, partial(self._precondition, equations))
             self._summarise(equations, [(self.weights, traces)])
             yield
             if self.stage.violation <= enough or rounds <= 0 or self._largest(self.weights) > limit:
@@ -126,23 +127,8 @@ class Descent:
                 step *= DECREASE_FACTOR
             else:
                 return
-            if (change := traces.values - trial.values) @ step < 0:
-                self._steps.append((-step, change))
+            self._lbfgs.remember(-step, traces.values - trial.values)
             self.weights, traces = self.weights - step, trial
-
-    def _quasi_newton(self, equations: Equations, gradient: Floats) -> Floats:
-        """The two-loop recursion (Nocedal, 1980), from a multiple of the preconditioner."""
-        step, shares = gradient.copy(), []
-        for s, y in reversed(self._steps):
-            shares.append(s @ step / (s @ y))
-            step -= shares[-1] * y
-        step = self._precondition(equations, step)
-        if self._steps:
-            s, y = self._steps[-1]
-            step *= (s @ y) / (y @ self._precondition(equations, y))
-        for (s, y), share in zip(self._steps, reversed(shares), strict=True):
-            step += s * (share - y @ step / (s @ y))
-        return step
 
     def _precondition(self, equations: Equations, violation: Floats) -> Floats:
         """(AAᵀ)⁻¹, with each block counted by exp(shift): a bound on how fast its traces move."""

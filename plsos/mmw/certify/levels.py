@@ -13,7 +13,6 @@ from plsos.mmw.budget import (
     Plan,
     apportion,
     check_budget,
-    count_settings,
     norm_ceiling,
 )
 from plsos.mmw.certify.descent import Descent
@@ -134,7 +133,7 @@ class Levels:
         if self.shots is None or not least.any():
             return Descent(face, self.oracle, self.rng), [None] * stages
         fewest = int(least.sum())
-        settings = count_settings(least, face.sizes)
+        settings = self.oracle.settings(face.pencil, face)
         useful = int(np.maximum(least, SHOTS_PER_ENTRY * settings * np.square(face.sizes)).sum())
 
         def rounds(shots: int) -> int:

@@ -12,7 +12,9 @@ V = K·tr G/(gain·n). Except with probability 2·exp(−L), the error is then a
 
     RL/3 + √((RL/3)² + 2VL).
 
-This describes the estimator of `plsos.quantum.measurement`, on a device without gate noise.
+That is the estimator of `plsos.quantum.measurement`. With Hadamard tests there is a setting for
+each of T terms, and an accepted shot adds ±c/(gain·n), for A's coefficient c of that term. So
+K = Σc², and for A = I it is 1/T. Both assume a device without gate noise.
 """
 
 from __future__ import annotations
@@ -23,6 +25,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from plsos.relaxation.assembly import product_classes
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.types import Floats, Ints
 
@@ -47,14 +50,20 @@ class Confidence:
     acceptance: float
 
     @classmethod
-    def of(cls, pencil: Pencil, settings: Ints, failure: float, acceptance: float) -> Confidence:
+    def of(
+        cls, pencil: Pencil, settings: Ints, failure: float, acceptance: float, entries: bool = True
+    ) -> Confidence:
         """The bounds of one measurement fail with probability at most `failure`."""
         spreads = np.zeros((pencil.count, len(settings)))
         identity = np.zeros(len(settings))
         for block in np.flatnonzero(settings):
             size, padded = pencil.sizes[block], int(settings[block])
-            entries = pencil.matrix[pencil.offsets[block] : pencil.offsets[block + 1]]
-            spreads[:, block] = _spread(entries, size, padded)
+            cells = pencil.matrix[pencil.offsets[block] : pencil.offsets[block + 1]]
+            if not entries:
+                counts = product_classes(pencil.monomials[block] if pencil.monomials else None)[1]
+                spreads[:, block], identity[block] = (1 / counts) @ cells.power(2), 1 / padded
+                continue
+            spreads[:, block] = _spread(cells, size, padded)
             eye = sparse.csr_array(np.eye(size).reshape(-1, 1))
             identity[block] = _spread(eye, size, padded)[0]
         exponent = math.log(2 * (pencil.count + len(settings)) / failure)

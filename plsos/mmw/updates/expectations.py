@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plsos.mmw.budget import count_settings
-from plsos.mmw.oracle import Hamiltonian, Oracle
+from plsos.mmw.oracle import Estimate, Hamiltonian, Oracle
 from plsos.mmw.stopping import OutOfReach, OutOfShots
 from plsos.mmw.updates.confidence import Confidence
 from plsos.relaxation.pencil import Pencil, gershgorin
@@ -17,6 +16,12 @@ from plsos.runtime.types import Floats
 
 FLOAT_ERROR = 1e-12
 """The relative error allowed for floating point, on top of the oracle's own."""
+
+ENERGY_ERROR = 4 * float(np.finfo(float).eps)
+"""The same for each unit of Σ|w|, as rounding moves the energies of a large H."""
+
+SATURATED = 0.8
+"""A guessed shift is given up at this trace. To tell it from 1 could take any number of shots."""
 
 ROUGH = 1 / 3
 """A measurement is used once the partition function is known to this relative error."""
@@ -31,8 +36,9 @@ MOST_BATCHES = 64
 class Expectations(NamedTuple):
     """What is known of ρ = exp(−H)/Z, for H = Σ weights[γ]·B_γ.
 
-    tr(B_γ ρ) is within `margins` of `means`, ln Z is at most `log_partition`, and `shifts` are
-    enough to make each block of H positive semidefinite. `state` is ρ as measured, flat.
+    tr(B_γ ρ) is within `margins` of `means`, and `shifts` are enough to make each block of H
+    positive semidefinite. ln Z is at most `log_partition`, and was measured as `log_total`. `state`
+    is ρ as measured, flat, from `batch` shots for each setting.
     """
 
     means: Floats
@@ -40,6 +46,8 @@ class Expectations(NamedTuple):
     log_partition: float
     shifts: Floats
     state: Floats
+    log_total: float
+    batch: int = 0
 
 
 class ExpectationEstimator:
@@ -59,12 +67,16 @@ class ExpectationEstimator:
     ) -> None:
         self.pencil, self.oracle = pencil, oracle
         least = oracle.least_shots(pencil)
-        self.settings = count_settings(least, pencil.sizes)
+        self.settings = oracle.settings(pencil)
         self.left = shots if self.settings.any() else None
-        smallest = int(np.max(least // self.settings.clip(1)))
-        self.first = max(math.ceil(FIRST_BATCH * max(pencil.sizes) / epsilon**2), smallest)
+        self._smallest = int(np.max(least // self.settings.clip(1)))
+        self.first = self.batch_for(epsilon)
         self.confidence = Confidence.of(
-            pencil, self.settings, failure / (states * MOST_BATCHES), oracle.acceptance(shots or 1)
+            pencil,
+            self.settings,
+            failure / (states * MOST_BATCHES),
+            oracle.acceptance(shots or 1),
+            oracle.entries,
         )
         sizes = np.array(pencil.sizes)
         self._diagonal = np.flatnonzero(np.equal(*pencil.positions))
@@ -74,6 +86,9 @@ class ExpectationEstimator:
     @property
     def sampled(self) -> bool:
         return self.left is not None
+
+    def batch_for(self, epsilon: float) -> int:
+        return max(math.ceil(FIRST_BATCH * max(self.pencil.sizes) / epsilon**2), self._smallest)
 
     def least_shots(self) -> int:
         """What the first batch on any Gibbs state costs."""
@@ -93,54 +108,71 @@ class ExpectationEstimator:
                 return each * int(self.settings.sum())
             each *= 2
 
-    def estimates(self, weights: Floats, shifts: Floats) -> Iterator[Expectations]:
-        """Ever sharper estimates of one Gibbs state; with exact probabilities, just one."""
-        if self.left is not None:
-            stacks = self.pencil.stacks(self.pencil.combine(weights))
-            shifts = np.minimum(shifts, np.concatenate([-gershgorin(s)[0] for s in stacks]))
+    def estimates(
+        self, weights: Floats, shifts: Floats, *, guessed: bool = False, first: int = 0
+    ) -> Iterator[Expectations]:
+        """Ever sharper estimates of one Gibbs state; with exact probabilities, just one.
+
+        A circuit whose shift is too small gives a trace of 1 or more. So `guessed` shifts are
+        shown to be right by traces under 1, and otherwise there is no estimate.
+        """
+        stacks = self.pencil.stacks(self.pencil.combine(weights))
+        certain = np.concatenate([-gershgorin(stack)[0] for stack in stacks])
+        if self.left is not None or guessed:
+            shifts = np.minimum(shifts, certain)
+        if guessed:
+            shifts = np.where(self._areas == 1, certain, shifts)
+        doubtful = guessed & (shifts < certain)
         hamiltonian = Hamiltonian(self.pencil, weights, shifts)
         if not self.oracle.reaches(hamiltonian):
             raise OutOfReach
         top = float(shifts.max())
         scales = np.exp(shifts - top)
+        rounding = FLOAT_ERROR + ENERGY_ERROR * np.abs(weights).sum()
+
+        for pooled, traces, errors, each in self.batches(hamiltonian, first or self.first):
+            if np.any(doubtful & (traces >= SATURATED + errors * bool(each))):
+                return
+            errors = errors + rounding
+            most = np.maximum(traces, 0) + errors
+            total, error = float(scales @ traces), float(scales @ errors)
+            if error > ROUGH * total or np.any(doubtful & (most >= 1)):
+                continue
+            state = pooled * np.repeat(scales / total, self._areas)
+            means = self.pencil.traces(state)
+            margins: Floats | float = 2 * error / total
+            needed = shifts + np.log(most)
+            if each:
+                # The error of a ratio m is (e − m·e_Z)/Ẑ, and |m| ≤ min(1, |m̂| + margin).
+                own = self.confidence.of_traces(scales, most, each)
+                margins = np.minimum(
+                    (own + error) / total, (own + abs(means) * error) / (total - error)
+                )
+                needed = np.minimum(needed, shifts)
+            partitions = top + math.log(total + error), top + math.log(total)
+            yield Expectations(means, margins, partitions[0], needed, state, partitions[1], each)
+
+    def batches(
+        self, hamiltonian: Hamiltonian, first: int
+    ) -> Iterator[tuple[Floats, Floats, Floats, int]]:
+        """The state so far, each block's trace and its margin, and the shots of a setting."""
         if self.left is None:
             estimate = self.oracle.measure(hamiltonian, None)
-            traces = self._traces(estimate.state)
-            errors = self._areas * estimate.errors + FLOAT_ERROR
-            total, error = float(scales @ traces), float(scales @ errors)
-            state = estimate.state * np.repeat(scales / total, self._areas)
-            needed = shifts + np.log(traces + errors)
-            partition = top + math.log(total + error)
-            yield Expectations(
-                self.pencil.traces(state), 2 * error / total, partition, needed, state
-            )
+            yield estimate.state, self._traces(estimate), self._areas * estimate.errors, 0
             return
-
-        pooled, each = np.zeros(self.pencil.offsets[-1]), 0
+        pooled, traces, each = np.zeros(self.pencil.offsets[-1]), np.zeros(len(self._areas)), 0
         while True:
-            batch = each or self.first
+            batch = each or first
             if (cost := batch * int(self.settings.sum())) > self.left:
                 raise OutOfShots
             self.left -= cost
             each += batch
-            fresh = self.oracle.measure(hamiltonian, batch * self.settings).state
-            pooled += (fresh - pooled) * (batch / each)
+            fresh = self.oracle.measure(hamiltonian, batch * self.settings)
+            pooled = pooled + (fresh.state - pooled) * (batch / each)
+            traces = traces + (self._traces(fresh) - traces) * (batch / each)
+            yield pooled, traces, self.confidence.of_blocks(traces, each), each
 
-            traces = self._traces(pooled)
-            errors = self.confidence.of_blocks(traces, each) + FLOAT_ERROR
-            total, error = float(scales @ traces), float(scales @ errors)
-            if error > ROUGH * total:
-                continue
-            most = np.maximum(traces, 0) + errors
-            state = pooled * np.repeat(scales / total, self._areas)
-            means = self.pencil.traces(state)
-            # A mean m is a ratio, so its error is (e − m·e_Z)/Ẑ, and |m| ≤ min(1, |m̂| + margin).
-            own = self.confidence.of_traces(scales, most, each)
-            margins = np.minimum(
-                (own + error) / total, (own + abs(means) * error) / (total - error)
-            )
-            needed = shifts + np.minimum(np.log(most), 0)
-            yield Expectations(means, margins, top + math.log(total + error), needed, state)
-
-    def _traces(self, flat: Floats) -> Floats:
-        return np.add.reduceat(flat[self._diagonal], self._starts)
+    def _traces(self, estimate: Estimate) -> Floats:
+        if estimate.partitions is not None:
+            return estimate.partitions
+        return np.add.reduceat(estimate.state[self._diagonal], self._starts)

@@ -60,12 +60,14 @@ class Verdict:
     """The outcome of a test after `rounds` updates, with H = Σ weights[γ]·B_γ.
 
     `state` is X_ε as measured, flat, or None if no X is feasible. In that case the weights show
-    it: Σ weights[γ]·(B_γ − b_γ·I) is positive definite, where b_0 is the level tested.
+    it: Σ weights[γ]·(B_γ − b_γ·I) is positive definite, where b_0 is the level tested. That also
+    holds for a level that is higher by `beyond`. A test that measures no state gives an empty one.
     """
 
     state: Floats | None
     weights: Floats
     rounds: int
+    beyond: float = 0.0
 
 
 def round_count(size: int, epsilon: float) -> int:

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from pennylane.operation import Operator
 
     from plsos.mmw.oracle import Hamiltonian
-    from plsos.quantum.encodings.monomials import Monomials
+    from plsos.quantum.encodings.monomials import Monomials, Register
     from plsos.quantum.gate_counts import Footprint
     from plsos.quantum.phases import Filter
     from plsos.runtime.types import Floats
@@ -73,6 +73,8 @@ class Encoding(Protocol):
     Only then can it encode a Hamiltonian that has a `basis`."""
     smaller: str | None
     """The encoding to suggest where this one's circuits do not fit."""
+    register: type[Register]
+    """How a Hadamard test on its Gibbs state holds a monomial."""
 
     def ancillas(self, size: int) -> int:
         """The fewest ancillas that a block of this size can need."""

@@ -18,7 +18,8 @@ from pennylane.operation import Operator
 from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.elementary import preparation
 from plsos.quantum.encodings import Labels, system_qubits
-from plsos.quantum.encodings.monomials import Monomials
+from plsos.quantum.encodings.monomials import Monomials, Register
+from plsos.quantum.encodings.packed import Packed
 from plsos.quantum.gate_counts import (
     PHASE,
     SINGLE,
@@ -137,6 +138,7 @@ class Dense:
 
     any_basis = True
     smaller: str | None = None
+    register: type[Register] = Packed
 
     def ancillas(self, size: int) -> int:
         return 1

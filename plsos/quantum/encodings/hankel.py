@@ -6,19 +6,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from plsos.errors import InputError
 from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.encodings import system_qubits
-from plsos.quantum.encodings.face_block import FaceBlock, FaceWiring
-from plsos.quantum.encodings.hankel_block import HankelBlock, Wiring
-from plsos.quantum.encodings.monomials import Exponent, Monomials, Register
-from plsos.quantum.encodings.terms import AnySet, Terms
+from plsos.quantum.encodings.face_block import FaceBlock
+from plsos.quantum.encodings.hankel_block import HankelBlock
+from plsos.quantum.encodings.monomials import Monomials, Register
+from plsos.quantum.encodings.terms import AnySet
+from plsos.quantum.encodings.wirings import Wirings, not_monomials, wiring_of
 from plsos.quantum.gate_counts import (
     CNOT,
     PHASE,
@@ -33,10 +31,6 @@ from plsos.quantum.gate_counts import (
 from plsos.quantum.gibbs import circuit_qubits
 from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, degree_of, round_alpha
 from plsos.quantum.qsvt_polynomials import OFFSET, TURN, Plateau
-from plsos.relaxation.face import Face
-from plsos.relaxation.pencil import Pencil
-from plsos.runtime.messages import option
-from plsos.runtime.types import Ints
 
 ALPHA_STEPS = 4
 """Values of α to each doubling. Rounding up then adds at most 19% to a degree that grows as α."""
@@ -59,9 +53,7 @@ class Hankel(ABC):
     register: type[Register]
 
     def __init__(self) -> None:
-        self._pencil: Pencil | None = None
-        self._face: Face | None = None
-        self._blocks: dict[int, tuple[Wiring, sparse.csr_array, FaceWiring | None]] = {}
+        self._wirings = Wirings(self.register)
 
     def ancillas(self, size: int) -> int:
         # N monomials have at least 2N − 1 distinct products, and the identity is one term more.
@@ -82,7 +74,7 @@ class Hankel(ABC):
         return 0
 
     def by_count(self, basis: Monomials) -> Footprint:
-        wiring, _ = _wiring(self.register, basis)
+        wiring, _ = wiring_of(self.register, basis)
         terms, packing = wiring.terms, wiring.packing
         work = max(terms.work, wiring.corner.work, packing.work)
         gates = reversible_gates(terms.gates), reversible_gates(packing.gates)
@@ -113,10 +105,10 @@ class Hankel(ABC):
         self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]
     ) -> list[HankelBlock]:
         if hamiltonian.basis is not None:
-            raise _not_monomials("this Hamiltonian has a change of basis")
+            raise not_monomials("this Hamiltonian has a change of basis")
         encoded = []
         for block, tolerance in tolerances.items():
-            wiring, rows, face = self._block(hamiltonian, block)
+            wiring, rows, face = self._wirings.of(hamiltonian, block)
             weights, shift = rows @ hamiltonian.weights, hamiltonian.shifts[block]
             if face is None:
                 coefficients = np.append(weights, shift)
@@ -131,35 +123,6 @@ class Hankel(ABC):
                 coefficients = np.append(weights, shift)
                 encoded.append(FaceBlock(wiring, coefficients, alpha, tolerance, face=face))
         return encoded
-
-    def _block(
-        self, hamiltonian: Hamiltonian, block: int
-    ) -> tuple[Wiring, sparse.csr_array, FaceWiring | None]:
-        """The block's wiring, the map from weights to its c_δ, and the wiring of its face."""
-        pencil, face = hamiltonian.pencil, hamiltonian.face
-        if pencil is not self._pencil or face is not self._face:
-            self._pencil, self._face, self._blocks = pencil, face, {}
-        if block not in self._blocks:
-            monomials = pencil.monomials[block] if pencil.monomials else None
-            if monomials is None:
-                size = pencil.sizes[block]
-                raise _not_monomials(f"the rows of a {size}×{size} block here are not monomials")
-            wiring, entries = _wiring(self.register, Monomials.named(monomials), face is not None)
-            order = np.argsort(wiring.ranks)
-            own = None if face is None else FaceWiring(*(x[order] for x in face.block(block)))
-            self._blocks[block] = wiring, pencil.matrix[pencil.offsets[block] + entries], own
-        return self._blocks[block]
-
-
-@lru_cache(maxsize=32)
-def _wiring(kind: type[Register], basis: Monomials, weighted: bool = False) -> tuple[Wiring, Ints]:
-    """A term for each distinct product δ, and one flat entry of the block that holds its c_δ."""
-    entries: dict[Exponent, int] = {}
-    for i, alpha in enumerate(basis.members):
-        for j, beta in enumerate(basis.members[i:], i):
-            entries.setdefault(tuple(map(add, alpha, beta)), i * basis.size + j)
-    terms = Terms(tuple(kind.shared(basis)), ((*entries, None),), weighted)
-    return Wiring(terms), np.array(list(entries.values()))
 
 
 @lru_cache(maxsize=1)
@@ -176,10 +139,3 @@ def _footprint(size: int, index: int, parts: Parts, *, counted: bool) -> Footpri
     step = 2 * (reversible_gates(corner.gates) + prepare) + SINGLE + parts.select + PHASE
     qubits = circuit_qubits(size, corner.width + parts.qubits - system_qubits(size)) + parts.work
     return Footprint(qubits, parts.work, end_gates(size) + 2 * parts.packing, step, counted)
-
-
-def _not_monomials(reason: str) -> InputError:
-    return InputError(
-        f"the lcu and arithmetic encodings need a basis of monomials, but {reason}; "
-        f"use {option('encoding', 'dense')}"
-    )

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from operator import sub
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pennylane as qml
@@ -27,6 +27,16 @@ from plsos.runtime.types import Floats
 FUSED_LAYERS = 4
 """Layers of PREPARE to a fused gate. A row of it has 2^layers entries, and every gate has a fixed
 overhead; four keeps the PREPARE of up to eight terms in one gate."""
+
+
+class Indexed(Protocol):
+    """The qubits that number a combination's blocks and terms."""
+
+    @property
+    def block_qubits(self) -> int: ...
+
+    @property
+    def index_qubits(self) -> int: ...
 
 
 class _SparseGate(qml.QubitUnitary):
@@ -100,7 +110,7 @@ class Combination(Operation):
         prepared, selected = _registers(terms, wires)
         layers = list(enumerate(_layers(angles, terms), terms.block_qubits))
         return [
-            *(multiplexed_ry(layer, prepared[: k + 1]) for k, layer in layers),
+            *prepare_gates(angles, terms, prepared),
             qml.Z(prepared[-1]),
             ReversibleCircuit(terms, selected),
             *(multiplexed_ry(-layer, prepared[: k + 1]) for k, layer in reversed(layers)),
@@ -160,7 +170,7 @@ def weighted_sum(
     return Combination(preparation_angles(rows, terms, alpha), terms, wires)
 
 
-def preparation_angles(coefficients: Sequence[Any], terms: Terms, alpha: float) -> Any:
+def preparation_angles(coefficients: Sequence[Any], terms: Indexed, alpha: float) -> Any:
     """PREPARE's angles for one vector of coefficients a block, differentiable in them.
 
     Term t gets the weight w = |c| + an even share of what is left of α, and splits it between
@@ -183,6 +193,12 @@ def preparation_angles(coefficients: Sequence[Any], terms: Terms, alpha: float) 
     return math.concatenate(layers[::-1])
 
 
+def prepare_gates(angles: Any, terms: Indexed, wires: Labels) -> list[Operator]:
+    """PREPARE, on the block number, the term number and the sign."""
+    layers = enumerate(_layers(angles, terms), terms.block_qubits)
+    return [multiplexed_ry(layer, wires[: k + 1]) for k, layer in layers]
+
+
 def _wires(wires: Labels | None, count: int) -> Labels:
     if wires is not None and len(wires) != count:
         raise InputError(f"this operator needs {count} wires with its work wires, not {len(wires)}")
@@ -197,7 +213,7 @@ def _registers(terms: Terms, wires: Labels) -> tuple[Labels, Labels]:
     return [*block, *index, sign], [flag, *block, *index, *rest]
 
 
-def _layers(angles: Any, terms: Terms) -> list[Any]:
+def _layers(angles: Any, terms: Indexed) -> list[Any]:
     """For each prepared qubit, an angle for each value of the qubits before it."""
     first = 2**terms.block_qubits
     return [

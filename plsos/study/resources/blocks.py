@@ -18,7 +18,8 @@ from plsos.relaxation.cliques import Cover
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.implied import implied_bounds
 from plsos.relaxation.multipliers import inequalities, pair_bounds
-from plsos.relaxation.size import largest_block, lowest_order
+from plsos.relaxation.size import BYTES_PER_ENTRY, largest_block, lowest_order
+from plsos.runtime.memory import available_memory
 
 MOST_POWERS = 3_000_000
 """Bases are listed while rows × (variables + degree) is at most this: about a second."""
@@ -71,6 +72,17 @@ class Blocks:
         if 0 < multiples <= MOST_MULTIPLES and sum(map(len, structure.cliques)) == n:
             reduced = _listed(problem, structure, structure.ideal(problem))
         return cls(whole, reduced, True, admitted, obstacle)
+
+    @classmethod
+    def textbook(cls, problem: Problem, order: int) -> Blocks:
+        """Every monomial, with a redundant quadratic constraint for each variable."""
+        n, degrees = len(problem.variables), [c.polynomial.degree for c in problem.constraints]
+        halves = [0, *(math.ceil(degree / 2) for degree in degrees), *[1] * (n if degrees else 0)]
+        full = Counter(Monomials(n, order - half) for half in halves if n and half < order)
+        size = math.comb(n + order, order)
+        fits = BYTES_PER_ENTRY * size**2 <= available_memory()
+        obstacle = None if fits else f"a moment matrix of {size:,} rows does not fit in memory"
+        return cls(full, full, size * (n + order) <= MOST_POWERS, size, obstacle)
 
 
 def _listed(problem: Problem, structure: BlockStructure, ideal: Ideal) -> Counter[Monomials]:

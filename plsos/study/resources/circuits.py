@@ -12,6 +12,8 @@ from plsos.backends.local.target import BYTES_PER_AMPLITUDE
 from plsos.backends.lookup import is_metered
 from plsos.backends.profile import Profile
 from plsos.mmw.budget import FEWEST, PLAN, Plan, norm_ceiling
+from plsos.mmw.updates.expectations import FIRST_BATCH
+from plsos.quantum.amplification import PILOT_SHARES
 from plsos.quantum.encodings import system_qubits
 from plsos.quantum.encodings.dense import Dense
 from plsos.quantum.encodings.monomials import Monomials
@@ -57,9 +59,9 @@ class Resources:
 class Circuits:
     """One encoding's circuits for some blocks, under a method that may start `attempts` times."""
 
-    def __init__(self, blocks: Blocks, name: str, plan: Plan, attempts: int) -> None:
-        self._blocks, self._name, self._plan = blocks, name, plan
-        self._rounds = max(plan.rounds, attempts * PLAN.rounds)
+    def __init__(self, blocks: Blocks, name: str, plan: Plan, attempts: int, amplify: bool) -> None:
+        self._blocks, self._name, self._plan, self._amplify = blocks, name, plan, amplify
+        self._rounds = max(plan.rounds, attempts * PLAN.rounds) * (1 + amplify * len(PILOT_SHARES))
         self._encoding = encoding = open_encoding(name)
         self.bases = bases = blocks.reduced if encoding.any_basis else blocks.whole
         self._settings = sum(count << system_qubits(b.size) for b, count in bases.items())
@@ -79,22 +81,32 @@ class Circuits:
     def on(self, profile: Profile, shots: int) -> Resources:
         limits, prints = Limits(**profile.limits), [p for _, p in self._footprints]
         shots = shots if prints else 0
+        tolerances = list(tolerances_up_to(shots))
         highest = (
-            self._encoding.highest_degree(t, norm_ceiling(shots), self._plan.face)
-            for t in tolerances_up_to(shots)
+            MAX_DEGREE
+            if self._plan.textbook or self._amplify
+            else self._encoding.highest_degree(t, norm_ceiling(shots), self._plan.face)
+            for t in tolerances
         )
         degree = min(max(highest, default=0), MAX_DEGREE)
+        if self._amplify:
+            # A face has polynomials of its own, which may be shorter.
+            lowest = min(map(self._encoding.lowest_degree, tolerances), default=1)
+            passes = MAX_DEGREE // (1 if self._plan.face else lowest)
+            prints = [p.amplified(passes) for p in prints]
         sized = [(p.at(degree), p.counted) for p in prints]
         if prints and limits.gates is not None and self._fewest_gates(limits) <= limits.gates:
             # A run stops short of the limit, which no circuit reaches later than a 2×2 dense one.
             sized = [(p.at(min(degree, p.deepest(limits.gates))), p.counted) for p in prints]
+            if self._amplify:
+                sized = [(Gates(limits.gates, limits.gates), False)]
             degree = min(degree, Dense().by_formula(Monomials(1, 1)).deepest(limits.gates))
         gates, counted = max(sized, default=(Gates(), True))
 
         sources: dict[str, Source] = dict.fromkeys(FIGURES, "formula")
         if counted:
             sources["gates"] = sources["two_qubit_gates"] = "counted"
-        if self._qubits == max((p.qubits for p in prints if p.counted), default=0):
+        if self._qubits == max((p.qubits for _, p in self._footprints if p.counted), default=0):
             sources["qubits"] = "counted"
         circuits = self._tasks(profile, limits, shots)
         unknown = shots and profile.remote and not profile.price
@@ -120,7 +132,7 @@ class Circuits:
         drawn = profile.device in STATE_VECTOR_DEVICES or profile.noise
         if is_metered(profile) or not drawn:
             most = min(most, max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots))
-        first = min(self._rounds * self._settings, shots)
+        first = min(self._rounds * self._settings, shots // self._plan.batch)
         return min(first + (shots - first) // most, shots // limits.min_shots)
 
     def _fewest_gates(self, limits: Limits) -> int:
@@ -152,7 +164,10 @@ class Circuits:
                         f"its first circuit has {gates:,} gates, and the device allows "
                         f"{limits.gates:,}"
                     )
-            if shots < (fewest := self._settings * max(limits.min_shots, FEWEST**2)):
+            if self._plan.textbook and self._amplify:
+                reasons.append("this method has no bound on the shot noise of amplified circuits")
+            batch = int(FIRST_BATCH * size) if self._plan.textbook else FEWEST**2
+            if shots < (fewest := self._settings * max(limits.min_shots, batch)):
                 reasons.append(
                     f"measuring every block takes {fewest:,} shots; raise {option('shots')}"
                 )

@@ -49,6 +49,7 @@ def estimate(
     shots: float = DEFAULT_SHOTS,
     encoding: str = DEFAULT_ENCODING,
     method: str = DEFAULT_METHOD,
+    amplify: bool = False,
 ) -> Estimate:
     """Upper bounds on the `usage` of `plsos.solve` with the same arguments, at every seed.
 
@@ -62,9 +63,9 @@ def estimate(
             f"an estimate needs a profile's name or a TOML file, not {type(device).__name__}"
         )
     profile = profile_of(device)
-    check_circuits(encoding, False, classical=profile is None)
+    check_circuits(encoding, amplify, classical=profile is None)
     check_name("method", method, METHODS)
-    if (plan := METHODS[method].plan) is None:
+    if (named := METHODS[method].plan) is None:
         raise InputError(f"there is no estimate for {option('method', method)}")
     if order == "auto":
         raise InputError(
@@ -74,10 +75,13 @@ def estimate(
     problem = load_problem(problem, subject_to)
     order = checked_order(problem, order)
 
-    blocks = Blocks.of(problem, order, sparse)
+    plan = resolve_name(named)
+    if sparse and not METHODS[method].accepts("sparse", True):
+        raise InputError(f"{option('method', method)} does not take {option('sparse', True)}")
+    blocks = Blocks.textbook(problem, order) if plan.textbook else Blocks.of(problem, order, sparse)
     # A run that finds no feasible point first tries to prove that there is none.
     attempts = 2 if problem.constraints else 1
-    circuits = {name: Circuits(blocks, name, resolve_name(plan), attempts) for name in ENCODINGS}
+    circuits = {name: Circuits(blocks, name, plan, attempts, amplify) for name in ENCODINGS}
     profiles = [read_profile(path) for path in shipped_profiles().values()]
     if profile is not None:
         profiles = [profile, *(other for other in profiles if other.path != profile.path)]

@@ -51,7 +51,7 @@ def lightning(encoding="dense", **options):
 
 def amplitudes(circuit):
     """By block, and gate by gate."""
-    return [lightning(gate_by_gate=whole).runner.accepted(circuit) for whole in (False, True)]
+    return [circuit.accepted(lightning().runner.simulate, by_block) for by_block in (True, False)]
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-5, 1e-8, 1e-11])

@@ -14,7 +14,8 @@ from plsos.errors import InputError
 from plsos.formats.load import load_problem
 from plsos.mmw.anneal.measured_state import measure_state
 from plsos.mmw.oracle import Hamiltonian
-from plsos.quantum.gibbs import GibbsCircuit, setting_qnode
+from plsos.quantum.circuit import setting_qnode
+from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.phases import FINEST_TOLERANCE
 from plsos.quantum.qsvt_polynomials import OFFSET, Plateau
 from plsos.relaxation.pencil import Basis, flatten

@@ -11,6 +11,9 @@ import plsos
 from plsos.cli.app import run
 from plsos.mmw import budget
 from plsos.mmw.anneal import sampled
+from plsos.quantum.elementary import _controlled_x, gate_count
+from plsos.quantum.gate_counts import WIDE_FLIP
+from plsos.quantum.oracle import DeviceOracle
 from plsos.study.resources.circuits import FIGURES
 
 PROBLEMS = Path(__file__).parents[3] / "tutorials" / "problems"
@@ -51,6 +54,44 @@ def test_it_bounds_the_other_encodings(encoding):
 )
 def test_it_bounds_equalities_implied_bounds_refutations_and_cliques(objective, options):
     assert_bounds(objective, shots=1e4, **options)
+
+
+@pytest.mark.parametrize(
+    ("objective", "options"),
+    [
+        (QUARTIC, {"encoding": "lcu"}),
+        ("x^4 + x*y", {"subject_to": ["x >= -1", "x <= 1", "y >= 0", "y <= 1"]}),
+        ("x*y + y*z", {"subject_to": ["x^2 + y^2 + z^2 = 1"]}),
+    ],
+)
+def test_it_bounds_the_papers_method(objective, options):
+    options = {"method": "paper", "shots": 2e4} | options
+    found = plsos.estimate(objective, **options)
+    usage = plsos.solve(objective, known_lower=-2, seed=1, **options).usage
+    assert found.fits and usage.circuits and usage.qubits <= found.qubits <= usage.qubits + 1
+    assert usage.max_degree <= found.max_degree and usage.circuits <= found.circuits
+    assert not plsos.estimate(objective, amplify=True, **options).fits
+
+
+def test_it_bounds_amplified_circuits(monkeypatch):
+    counts, count = [], DeviceOracle._count
+
+    def counted(self, job, readout):
+        counts.append((job.circuit.queries, len(counts), job.circuit))
+        count(self, job, readout)
+
+    monkeypatch.setattr(DeviceOracle, "_count", counted)
+    found, _ = assert_bounds(PROBLEMS / "ball3.toml", shots=2e5, amplify=True)
+    plain = plsos.estimate(PROBLEMS / "ball3.toml", shots=2e5)
+    deepest = max(counts)[2]
+    assert deepest.passes > 1 and plain.gates < gate_count(deepest) <= found.gates
+
+
+@pytest.mark.parametrize("controls", [1, 3, 8, 14])
+def test_the_bound_on_a_reflection(controls):
+    gates = _controlled_x((False,) * controls)
+    most = controls**2 * WIDE_FLIP
+    assert len(gates) <= most.total and sum(g.name == "CNOT" for g in gates) <= most.two_qubit
 
 
 def test_it_bounds_the_price_under_a_device_s_limits(tmp_path):
