@@ -27,6 +27,10 @@ SECTIONS = {
     "certify-port1": ("certify", "portfolios"),
     "certify-known": ("certify", "known_problems"),
     "degree": ("certify", "degrees"),
+    "paper": ("paper", "exact"),
+    "paper-shots": ("paper", "budgets"),
+    "paper-failures": ("paper", "failures"),
+    "paper-scaling": ("paper", "scaling"),
     "junk": ("junk", "against_junk"),
     "gibbs": ("stock", "against_stock"),
 }

@@ -1,99 +1,100 @@
 # %% [markdown]
-# # The paper's method beside the default
+# # The paper's method, and how its cost grows
 #
 # Stilck França and Mai (arXiv:2511.14389) solve the relaxation by a binary search, each test of
-# which is a run of Hamiltonian updates with a small fixed step. That gives theorems. The default
-# method keeps the Gibbs states but anneals, with steps as long as the measurements allow. Here both
-# solve Example 2 of Lasserre (2001), and then an easier quartic. The picture goes to `build/`,
-# under the current directory.
+# which is a run of Hamiltonian updates. Its answer is the `estimate`, and a theorem gives the
+# `guarantee`. Its `lower_bound` is a classical repair that is not in the paper, so do not judge the
+# method by that. The picture goes to `build/`, under the current directory.
 
 # %%
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+from scipy import stats
 
 import plsos
 
-problem = plsos.Problem("(x1^2 + 1)^2 + (x2^2 + 1)^2 - 2*(x1 + x2 + 1)^2")
-
-# %% [markdown]
-# ## Both on circuits
-#
-# The binary search needs somewhere to start, so the paper's method must be told a value below the
-# minimum. Its answer is the `estimate`, and its theorem gives the `guarantee`. Its `lower_bound` is
-# a classical repair that is not in the paper, so do not judge the method by that.
-
-# %%
-paper = {"method": "paper", "known_lower": -15, "seed": 1}
-print(plsos.solve(problem, device="lightning", shots=1e7, **paper), end="\n\n")
-print(plsos.solve(problem, device="lightning", shots=1e6, seed=1), end="\n\n")
-
-# %% [markdown]
-# The guarantee is true, and far too wide to use: ε is in scaled units, and the paper's rescaling
-# divides this objective by several hundred.
-#
-# ## Lowering ε
-#
-# A test takes up to 16·ln N/ε² rounds, too many to simulate as circuits. So from here both methods
-# use `classical`, which computes each Gibbs state with NumPy and has no shot noise. The number of
-# Gibbs states is then the measure of work. Even thousands of them leave the estimate where it was.
-
-# %%
-run = plsos.solve(problem, device="classical", epsilon=0.008, **paper)
-print(f"With {run.usage.gibbs_states:,} Gibbs states the estimate is {run.estimate:.3g}.\n")
-
-# %% [markdown]
-# To watch it converge in seconds, take a quartic in one variable. Its Gram matrix has one free
-# entry, which makes it easy to bound by any means: it shows how the paper's cost grows, and says
-# nothing about circuits.
-
-# %%
 problem = plsos.Problem("x^4 - 0.3*x^2 + 0.1*x")
-paper["known_lower"] = -0.1
-default = plsos.solve(problem, device="classical", seed=1, tol=1e-7, atol=0)
-minimum = default.upper_bound
-gap = minimum - plsos.verify(default).bound
-print(f"default     {default.usage.gibbs_states:>7,} Gibbs states: proved to within {gap:.1g}")
-
-runs = {}
-for epsilon in (0.08, 0.04, 0.02, 0.01):
-    runs[epsilon] = run = plsos.solve(problem, device="classical", epsilon=epsilon, **paper)
-    print(
-        f"ε = {epsilon:<7} {run.usage.gibbs_states:>7,} Gibbs states: "
-        f"the estimate is off by {abs(run.estimate - minimum):.3g}"
-    )
+paper = {"method": "paper", "known_lower": -0.1, "seed": 1}
 
 # %% [markdown]
-# ## The picture
+# ## Without noise, and with shots
 #
-# On the left, each guarantee holds the minimum, and halves with ε. On the right is what that costs.
-# The default method has no such theorem of convergence; it proves each answer afterwards instead.
+# The search needs somewhere to start, so it is told a value below the minimum. It lowers ε until
+# the guarantee meets the tolerance. `classical` computes each Gibbs state with NumPy, and gets
+# there. On circuits the shots end first: each halving of ε takes at least four times as many.
 
 # %%
-figure, (promise, cost) = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
-labels = [str(epsilon) for epsilon in runs]
-lows = [run.guarantee.low for run in runs.values()]
-highs = [run.guarantee.high for run in runs.values()]
-estimates = [run.estimate for run in runs.values()]
-promise.vlines(labels, lows, highs, color="tab:green", lw=8, alpha=0.4, label="guarantee")
-promise.plot(labels, estimates, "o", color="tab:green", label="estimate")
-promise.axhline(minimum, color="black", linestyle="--", linewidth=1, label="the minimum")
-promise.set(xlabel="ε", ylabel="objective", title="What the paper's method promises")
-promise.margins(x=0.15)
-promise.legend(loc="lower right")
+print(plsos.solve(problem, device="classical", **paper), end="\n\n")
+print(plsos.solve(problem, device="lightning", shots=1e8, **paper), end="\n\n")
 
-proved = [moment for moment in default.history if moment.lower_bound is not None]
-states = [moment.gibbs_states for moment in proved]
-errors = [minimum - moment.lower_bound for moment in proved]
-cost.step(states, errors, where="post", label="default: error of the bound")
-states = [run.usage.gibbs_states for run in runs.values()]
-errors = [abs(estimate - minimum) for estimate in estimates]
-cost.plot(states, errors, "o-", color="tab:green", label="paper: error of the estimate")
-cost.set(xscale="log", yscale="log", xlabel="Gibbs states, without noise", ylabel="error")
-cost.set_title("What accuracy costs on the quartic")
-cost.grid(alpha=0.3)
-cost.legend(loc="lower right")
+# %% [markdown]
+# ## Fast steps and printed steps
+#
+# A test's two verdicts hold however its weights were found. So the default descends on the paper's
+# potential with long steps, and keeps every guarantee. `updates="printed"` takes the paper's own.
+
+# %%
+for updates in ("fast", "printed"):
+    run = plsos.solve(problem, device="classical", epsilon=0.02, updates=updates, **paper)
+    print(f"{updates:<8} {run.usage.gibbs_states:>6,} Gibbs states, estimate {run.estimate:.4f}")
+
+# %% [markdown]
+# ## Measuring as the paper does
+#
+# By default each block's entries are measured. `hadamard` reads each trace from one qubit, through
+# the block encodings. `search` reads none, and finds a violated row by amplitude amplification.
+# `usage.queries` counts the uses of H's block encoding, over all shots.
+
+# %%
+for measure in ("entries", "hadamard", "search"):
+    run = plsos.solve(problem, shots=1e9, epsilon=0.2, measure=measure, **paper)
+    print(f"{measure:<8} {run.usage.shots:>11,} shots, {run.usage.queries:.1e} queries")
+
+# %% [markdown]
+# ## The exponents
+#
+# The paper bounds the queries by (√M + √N/ε)/ε⁴, for M rows of N×N matrices. Here are whole runs on
+# random SDPs, with one of the three varied at a time.
+
+
+# %%
+def queries(size: int, count: int, epsilon: float, seed: int) -> int:
+    rng = np.random.default_rng(seed)
+    matrices = [m + m.T for m in rng.normal(size=(count + 1, size, size))]
+    cost, *rows = (m / np.linalg.norm(m, 2) for m in matrices)
+    state = np.linalg.eigh(rows[0])[1][:, 0]  # a pure state, so that the rows can be met
+    rhs = [state @ m @ state for m in rows]
+    options = {"method": "paper", "epsilon": epsilon, "shots": 1e15, "seed": seed}
+    return plsos.solve_sdp(cost, rows, rhs, inequality=True, trace_bound=1, **options).usage.queries
+
+
+studies = [
+    ("N", [2, 4, 8, 16], lambda n: (n, 4, 0.2), 0.5),
+    ("M", [2, 4, 8, 16], lambda m: (4, m, 0.2), 0.5),
+    ("1/ε", [2.5, 5, 10, 20], lambda k: (4, 4, 1 / k), 5),
+]
+figure, panels = plt.subplots(1, 3, figsize=(11, 3.8), layout="constrained")
+for panel, (name, values, shape, claim) in zip(panels, studies, strict=True):
+    xs, ys = np.array([(x, queries(*shape(x), seed)) for x in values for seed in (1, 2)]).T
+    fit = stats.linregress(np.log(xs), np.log(ys))
+    slope = f"{fit.slope:.1f} ± {stats.t.ppf(0.975, len(xs) - 2) * fit.stderr:.1f}"
+    print(f"queries grow as ({name})^{slope}; the paper's bound has the exponent {claim}")
+    line = np.exp(fit.intercept) * xs**fit.slope
+    panel.loglog(xs, ys, "o", label="runs")
+    panel.loglog(xs, line, label=f"fit: {slope}")
+    panel.loglog(xs, line[0] * (xs / xs[0]) ** claim, "k--", label=f"the paper's slope: {claim}")
+    panel.set_xticks(values, map(str, values))
+    panel.set_xticks([], minor=True)
+    panel.set(xlabel=name, ylabel="queries")
+    panel.legend()
 
 Path("build").mkdir(exist_ok=True)
 figure.savefig("build/papers_method.png", dpi=130)
 print("The picture is build/papers_method.png.")
+
+# %% [markdown]
+# The intervals are at 95%. These runs do not have the paper's √N: they measure N settings of a
+# state that is accepted once in about N shots. Their cost hardly grows with M, because one set of
+# counts serves every row; that work has moved to the classical side. No speed-up follows from it.

@@ -11,7 +11,13 @@ OUTWARD_SHARE = 1e-13
 
 
 def guarantee(
-    program: Program, found: Search, epsilon: float, failure: float | None, best: float | None
+    program: Program,
+    found: Search,
+    epsilon: float,
+    failure: float | None,
+    best: float | None,
+    *,
+    refined: bool = False,
 ) -> Guarantee:
     """The guarantee for a minimisation. `failure` is None without shots.
 
@@ -29,8 +35,10 @@ def guarantee(
         return without_ends(accuracy.reason)
     if found.finished and found.state is None:
         return without_ends("even the starting bound was found infeasible, so an assumption fails")
-    # The theorem's factor counts ε for the last interval. An unfinished search has a wider one.
-    top = found.low + max(found.high - found.low, epsilon) + (accuracy.factor - 1) * epsilon
+    # The theorem's factor counts ε for the last interval. An unfinished search has a wider one,
+    # and a `refined` one has raised `low` since the test that gave `high` and its ε.
+    interval = max(found.high - found.low, (1 - accuracy.factor if refined else 1) * epsilon)
+    top = found.low + interval + (accuracy.factor - 1) * epsilon
     low, high = sorted(map(program.value, (found.low, top)))
     slack = OUTWARD_SHARE * (abs(program.offset) + abs(program.slope) * (abs(found.low) + abs(top)))
     if best is not None and best < low - slack:

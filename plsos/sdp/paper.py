@@ -53,11 +53,11 @@ def bisect(bounds: SdpBounds, run: Run) -> StopReason:
                 return StopReason.TIME_LIMIT
     finally:
         if found is not None:
-            _offer(bounds, found, trace, epsilon)
+            _offer(bounds, found, trace, run)
     return StopReason.FINISHED
 
 
-def _offer(bounds: SdpBounds, found: Search, trace: float, epsilon: float) -> None:
+def _offer(bounds: SdpBounds, found: Search, trace: float, run: Run) -> None:
     standard = bounds.standard
     unit = float(trace * standard.norms[0])
     bounds.estimate = unit * found.low
@@ -68,7 +68,7 @@ def _offer(bounds: SdpBounds, found: Search, trace: float, epsilon: float) -> No
 
     theorem = "Lemma 36" if standard.sdp.inequality.any() else "Lemma 14"
     assumptions = [Assumption(f"Every feasible X has a trace of at most {trace:.6g}", True)]
-    if found.enough_shots is not None:
+    if run.oracle.tally.shots:
         assumptions.append(shot_assumption(FAILURE))
     norm = None if bounds.infeasible else _dual_norm(standard, standard.rhs / trace, found.low)
     if norm is None:
@@ -78,7 +78,7 @@ def _offer(bounds: SdpBounds, found: Search, trace: float, epsilon: float) -> No
         assumptions.append(
             Assumption(f"Slater's condition holds, and gives ‖ξ*‖₁ ≤ {norm:.3g}", True)
         )
-        high = found.high + epsilon * (1 + norm)
+        high = found.high + found.epsilon * (1 + norm)
         bounds.guarantee = Guarantee(unit * found.low, unit * high, theorem, tuple(assumptions))
 
 

@@ -51,6 +51,7 @@ class PaperMethod(PolynomialSolver):
         self._form = choose_form(self.bracket.minimisation, order, wanted)
         _admit(len(problem.variables), order, run.oracle)
         self._failure = float(run.options.failure_probability or FAILURE)
+        self._refined = run.options.epsilon is None and run.options.updates != "printed"
         self._latest: tuple[Program, Search] | None = None
 
     @staticmethod
@@ -66,7 +67,7 @@ class PaperMethod(PolynomialSolver):
         circuits = self.oracle.least_shots(program.pencil).any()
         sampled = circuits and options.shots is not None
         default = SHOT_EPSILON if sampled else CIRCUIT_EPSILON if circuits else EXACT_EPSILON
-        if fast and options.epsilon is None:
+        if self._refined:
             value = bracket.search.value
             accuracy = options.tolerance(program.value(program.low) if value is None else value)
             default = FIRST_EPSILON
@@ -117,7 +118,8 @@ class PaperMethod(PolynomialSolver):
         self._prove(program, found.state)
         result = super().result(stop)
         failure = self._failure if bracket.tally.shots else None
-        promise = guarantee(program, found, found.epsilon, failure, bracket.search.value)
+        best = bracket.search.value
+        promise = guarantee(program, found, found.epsilon, failure, best, refined=self._refined)
         estimate = program.value(found.low)
         if bracket.problem.maximize:
             estimate = 0 - estimate
@@ -134,8 +136,7 @@ class PaperMethod(PolynomialSolver):
     def _message(
         self, program: Program, found: Search, promise: Guarantee, status: Status, stop: StopReason
     ) -> str:
-        options, width = self.run.options, math.inf
-        chosen = options.epsilon is None and options.updates != "printed"
+        chosen, width = self._refined, math.inf
         if found.finished:
             remedy = f"lower {option('tol' if chosen else 'epsilon')}"
         else:
@@ -147,8 +148,7 @@ class PaperMethod(PolynomialSolver):
             needed = (program.high - program.low) / (program.accuracy.factor or 1)
             parts.append(
                 f"The guarantee, {width:.2g} wide, is no narrower than the {known:.2g} known "
-                "before "
-                f"the run. That takes an ε under {needed:.1e}; {remedy}."
+                f"before the run. That takes an ε under {needed:.1e}; {remedy}."
             )
         parts.append(
             f"The paper's method ({self._form.name} form, ε = {found.epsilon:.3g}) gives an "

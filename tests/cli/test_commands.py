@@ -31,7 +31,7 @@ def test_lightning_gives_the_contracts_json_and_a_run_file_that_verifies(cli):
     data = json.loads(run.out, parse_constant=pytest.fail)
     saved, sample = (json.loads(p.read_text("utf-8")) for p in (Path("run.json"), SAMPLE))
     assert list(saved) == list(sample) == [*data, "problem", "certificate", "history"]
-    assert list(data["usage"]) == list(sample["usage"])
+    assert list(data["usage"]) == [*sample["usage"], "exponentials", "queries"]
     assert data.items() <= saved.items() and saved["history"]
     assert data["device"] == "lightning" and 0 < data["usage"]["shots"] <= 100_000
     assert -1.1 < data["lower_bound"] <= -1

@@ -111,7 +111,7 @@ def test_the_trace_is_right_and_the_error_is_the_one_reported(acceptance, shots)
     job = Job(GibbsCircuit(encode(np.eye(2), 1e-2)), np.full(2, shots // 2))
     misses, errors = [], []
     for _ in range(repeats):
-        estimation = AmplitudeEstimation(job, 99)
+        estimation = AmplitudeEstimation(job.circuit, job.shots, 99)
         while not estimation.finished:
             step = estimation.next_job()
             amplitude = np.sin(step.circuit.passes * np.arcsin(np.sqrt(acceptance)))
@@ -138,7 +138,7 @@ def test_a_pilots_interval_rarely_misses(shots):
 def test_pilots_that_contradict_the_amplified_counts_widen_the_error():
     def error(amplified_rate):
         estimation = AmplitudeEstimation(
-            Job(GibbsCircuit(encode(np.eye(2), 1e-2)), np.full(2, 10**6)), 3
+            GibbsCircuit(encode(np.eye(2), 1e-2)), np.full(2, 10**6), 3
         )
         for rate in (np.sin(0.3) ** 2, amplified_rate):
             estimation.record(np.outer(estimation.next_job().shots, [rate / 2, rate / 2, 1 - rate]))

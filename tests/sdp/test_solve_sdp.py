@@ -110,13 +110,14 @@ def test_infeasibility_is_proved(rows, rhs, options):
     assert_proved(result, 0 * EYE, rows, rhs)
 
 
+@pytest.mark.parametrize(("updates", "finest"), [("printed", 0.02), ("fast", 1e-4)])
 @pytest.mark.parametrize("inequalities", [0, 2])
-def test_the_papers_method_closes_in_on_clarabel(inequalities):
+def test_the_papers_method_closes_in_on_clarabel(inequalities, updates, finest):
     cost, rows, rhs, flags = random_program(1, 3, 2, inequalities)
     program = cost, [*rows, np.eye(3)], [*rhs, 5], [*flags, True]
     value, errors = clarabel_solution(*program)[0], []
-    for epsilon in 0.1, 0.02:
-        options = {"method": "paper", "epsilon": epsilon, "device": "classical"}
+    for epsilon in 0.1, finest:
+        options = {"method": "paper", "updates": updates, "epsilon": epsilon, "device": "classical"}
         result = solve_sdp(cost, rows, rhs, inequality=flags, trace_bound=5, **options)
         assert result.guarantee.low <= value <= result.guarantee.high
         assert_proved(result, *program)

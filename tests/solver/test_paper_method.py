@@ -70,6 +70,7 @@ def test_the_guarantee_holds_and_the_error_shrinks(form, problem, known, theorem
 def test_the_quartic_from_the_command_line(command, tmp_path):
     out = tmp_path / "run.json"
     options = ["--known-lower", -0.1, "--epsilon", 0.02, "--device", "classical"]
+    options += ["--updates", "printed"]
     data = command("solve", QUARTIC, *options, "--json", "--out", out)
     promise = data["guarantee"]
     assert (data["method"], promise["theorem"]) == ("paper", "Theorem 1")

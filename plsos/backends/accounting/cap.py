@@ -67,8 +67,7 @@ class Cap:
         if self._limit is None:
             raise Uncapped(
                 f"{offer}. A remote or priced device runs only under {option('max_cost')}; "
-                "give that, "
-                f"and lower {option('shots')} to spend less",
+                f"give that, and lower {option('shots')} to spend less",
                 worst,
             )
         cap = option("max_cost", in_full(self._limit))
@@ -88,8 +87,7 @@ class Cap:
             raise DeviceError(
                 f"{dollars(ledger.spent + ledger.held)} is spent or held on {self._device}, and "
                 f"the next {dollars(usd)} would pass {option('max_cost', in_full(self._limit))}; "
-                "raise it "
-                "to go on"
+                "raise it to go on"
             )
         token = secrets.token_hex(16)
         ledger.write("intent", number, circuit=circuit, shots=shots, token=token, usd=in_full(usd))

@@ -67,6 +67,9 @@ def test_a_devices_least_shots_are_not_taken_for_its_settings():
         def least_shots(self, pencil):
             return np.array([4 * 5000])
 
+        def settings(self, pencil):
+            return np.array([4])
+
     pencil = Pencil((3,), sparse.csr_array(np.eye(3).reshape(-1, 1)))
     gauge = ExpectationEstimator(pencil, Floored(), 10**6, 0.2, 0.01, 10)
     assert (gauge.confidence.settings.tolist(), gauge.first) == ([4], 5000)

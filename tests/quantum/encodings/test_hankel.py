@@ -69,7 +69,7 @@ def test_gibbs_states_match_expm_and_diagonalise_nothing(
     encoding, objective, constraints, monkeypatch
 ):
     hamiltonian = hamiltonian_for(objective, constraints)
-    expected, oracle = gibbs(hamiltonian), oracle_for(encoding)
+    expected, oracle = gibbs(hamiltonian), oracle_for(encoding, gate_by_gate=True)
     for owner, name in [(np.linalg, "eigh"), (np.linalg, "eigvalsh"), (Hamiltonian, "flat")]:
         monkeypatch.setattr(owner, name, lambda *_: pytest.fail("used the matrix of H"))
     np.testing.assert_allclose(
@@ -152,8 +152,8 @@ def test_what_cannot_be_encoded_is_refused(encoding):
     with pytest.raises(InputError, match='use encoding="dense"'):
         oracle.measure(replace(hamiltonian, basis=Basis.standard(pencil)), None)
     with pytest.raises(InputError, match="at least 41 qubits"):
-        oracle.admit(4096)
-    with pytest.raises(InputError, match="classical runs none"):
+        oracle_for(encoding, gate_by_gate=True).admit(4096)
+    with pytest.raises(InputError, match="runs none"):
         oracle_for(encoding, "classical")
     with pytest.raises(InputError, match="unknown encoding"):
         oracle_for(encoding + "s")
@@ -162,7 +162,9 @@ def test_what_cannot_be_encoded_is_refused(encoding):
 def test_arithmetic_refuses_many_variables_before_any_shot():
     objective = " + ".join(f"x{j}^2 + x{j}" for j in range(30))
     with pytest.raises(InputError, match=r"needs a circuit of \d+ qubits"):
-        oracle_for("arithmetic").least_shots(hamiltonian_for(objective, order=1).pencil)
+        oracle_for("arithmetic", gate_by_gate=True).least_shots(
+            hamiltonian_for(objective, order=1).pencil
+        )
 
 
 @ENCODINGS

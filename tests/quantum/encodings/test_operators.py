@@ -14,7 +14,7 @@ from plsos.quantum.encodings.monomials import Monomials
 from plsos.quantum.encodings.operators import ReversibleCircuit, u_gamma, weighted_sum
 from plsos.quantum.encodings.packed import Packed
 from plsos.quantum.encodings.terms import Packing
-from plsos.quantum.reversible import run
+from plsos.quantum.reversible import run, to_bits, to_numbers
 
 KINDS = pytest.mark.parametrize("kind", [Packed, Exponents])
 SIZES = pytest.mark.parametrize(("n", "k"), [(1, 2), (2, 1), (2, 2)])
@@ -171,7 +171,7 @@ def test_correction_11_the_flag_must_keep_one_convention():
     rows, expected = np.array(register.rows), hankel(register.basis, (3,))
 
     def block(gates, start, end):
-        images = run(gates, terms.width, start << register.qubits | rows)
+        images = to_numbers(run(gates, to_bits(start << register.qubits | rows, terms.width)))
         return (end << register.qubits | rows)[:, None] == images
 
     # The printed steps flip the flag where α is valid, and have no closing X.
@@ -193,7 +193,7 @@ def test_correction_11_the_flag_must_keep_one_convention():
 def test_packing_numbers_the_monomials_in_rising_order(basis):
     (register,) = Exponents.shared(basis)
     packing = Packing(register)
-    images = run(packing.gates, packing.width, np.array(sorted(register.rows)))
+    images = to_numbers(run(packing.gates, to_bits(np.array(sorted(register.rows)), packing.width)))
     np.testing.assert_array_equal(images, np.arange(basis.size))
 
 
