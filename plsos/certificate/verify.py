@@ -10,8 +10,10 @@ For a maximum the left side is bound − f. No floating-point number enters.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from flint import fmpq, fmpz_mat
 
@@ -92,19 +94,37 @@ def multiplier(factors: Sequence[Factor], constraints: Sequence[Constraint]) -> 
 def expand(squares: Squares) -> Polynomial:
     """bᵀ(scale·LLᵀ + R)b, multiplied out."""
     root = fmpz_mat([list(row) for row in squares.root])
-    gram = [[squares.scale * entry for entry in row] for row in (root * root.transpose()).tolist()]
-    for i, j, value in squares.slack:
-        gram[i][j] += value
-    terms = [(i, m, c) for i, b in enumerate(squares.basis) for m, c in b.terms.items()]
-    total: dict[Monomial, fmpq] = {}
-    for start, (i, a, p) in enumerate(terms):
+    gram = (root * root.transpose()).tolist()
+    # A monomial is coded with a digit for each variable's power, so that a product is a sum.
+    names = sorted(set().union(*(b.names for b in squares.basis)))
+    base = 1 + 2 * max(b.degree for b in squares.basis)
+    digits = {name: base**place for place, name in enumerate(names)}
+    # The basis times `denominator` has whole coefficients.
+    denominator = math.lcm(*(int(c.q) for b in squares.basis for c in b.terms.values()))
+    whole = [
+        [(sum(map(digits.__getitem__, m)), m, int(c * denominator)) for m, c in b.terms.items()]
+        for b in squares.basis
+    ]
+    terms = [(i, *term) for i, b in enumerate(whole) for term in b]
+
+    sums: dict[int, Any] = {}
+    monomials: dict[int, Monomial] = {}
+    for start, (i, left, a, p) in enumerate(terms):
         row, factor = gram[i], p
-        for j, b, q in terms[start:]:
-            m = tuple(sorted(a + b))
-            value = row[j] * factor * q
-            total[m] = total[m] + value if m in total else value
+        for j, right, b, q in terms[start:]:
+            code, value = left + right, row[j] * (factor * q)
+            if code in sums:
+                sums[code] += value
+            else:
+                sums[code], monomials[code] = value, tuple(sorted(a + b))
             factor = 2 * p  # each later pair stands for itself and its mirror image
-    return Polynomial(total)
+    total = {code: squares.scale * value for code, value in sums.items()}
+    for i, j, entry in squares.slack:
+        for left, _, p in whole[i]:
+            for right, _, q in whole[j]:
+                total[left + right] += entry * (p * q if i == j else 2 * p * q)
+    unit = Polynomial.constant(fmpq(1, denominator**2))
+    return unit * Polynomial({monomials[code]: value for code, value in total.items()})
 
 
 def _require_positive(squares: Squares) -> None:
@@ -118,8 +138,9 @@ def _require_positive(squares: Squares) -> None:
         if i == j:
             margin[i] += value
         else:
-            margin[i] -= abs(value)
-            margin[j] -= abs(value)
+            magnitude = abs(value)
+            margin[i] -= magnitude
+            margin[j] -= magnitude
     _require(min(margin) >= 0, "a slack matrix is not diagonally dominant")
 
 

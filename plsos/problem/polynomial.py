@@ -76,6 +76,8 @@ class Polynomial:
                 return NotImplemented
             factor = exact(other)
             return Polynomial({m: c * factor for m, c in self.terms.items()})
+        if self.terms.keys() == {()}:
+            return other if self.terms[()] == 1 else other * self.terms[()]
         product: dict[Monomial, fmpq] = {}
         for a, p in self.terms.items():
             for b, q in other.terms.items():
@@ -85,7 +87,7 @@ class Polynomial:
 
     def substitute(self, change: Mapping[str, tuple[fmpq, fmpq]]) -> Polynomial:
         """Replace each x in `change` by centre + scale·x, where change[x] = (centre, scale)."""
-        if not change:
+        if all(change.get(name, (0, 1)) == (0, 1) for name in self.names):
             return self
         total: dict[Monomial, fmpq] = {}
         for monomial, coefficient in self.terms.items():

@@ -14,18 +14,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Self
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
+from scipy.linalg import block_diag
 
 from plsos.quantum.circuit import Simulate
 from plsos.quantum.encodings import BlockEncoding, Labels, system_qubits
 from plsos.quantum.measurement import setting_gates, setting_probabilities
 from plsos.quantum.phases import PEAK, Filter, phase_factors
 from plsos.runtime.types import Floats
+
+MOST_WHOLE = 16
+"""Up to this many rows, one run of a block's dilation is faster than two in its eigenbasis."""
 
 
 def circuit_qubits(size: int, ancillas: int) -> int:
@@ -38,10 +43,14 @@ class GibbsCircuit:
     """The `Circuit` that prepares a block's Gibbs state, and measures every entry of it."""
 
     encoding: BlockEncoding
+    copied: bool = field(default=True, kw_only=True)
+    """Without a copy, the system starts in the uniform superposition."""
 
     @property
     def qubits(self) -> int:
-        return circuit_qubits(self.encoding.size, self.encoding.ancillas) + self.encoding.work
+        size = self.encoding.size
+        spared = 0 if self.copied else system_qubits(size)
+        return circuit_qubits(size, self.encoding.ancillas) + self.encoding.work - spared
 
     @property
     def outcomes(self) -> int:
@@ -80,8 +89,22 @@ class GibbsCircuit:
 
     def accepted(self, simulate: Simulate, by_block: bool) -> Floats:
         """The amplitudes of the system and its copy, where all the other wires read 0."""
+        if by_block and self.encoding.size > MOST_WHOLE:
+            return self._in_eigenbasis(simulate)
         state = simulate(self.dilated() if by_block else self.fused())
         return state[: self.outcomes**2].reshape(self.outcomes, self.outcomes)
+
+    def _in_eigenbasis(self, simulate: Simulate) -> Floats:
+        """The same in two runs: QSVT on a diagonal block, and then the copy and V on both halves.
+
+        V ⊗ V leaves the entangled pairs as they are, and a diagonal query commutes with the CNOTs
+        that make them. So the copy, which makes a query N times as costly, may come last.
+        """
+        diagonal, vectors = self.encoding.eigenbasis()
+        kept = simulate(replace(self, encoding=diagonal, copied=False))[: self.outcomes]
+        norm = np.linalg.norm(kept)
+        state = simulate(_Rotated(kept / norm, vectors)) if norm else np.zeros(self.outcomes**2)
+        return norm * state.reshape(self.outcomes, self.outcomes)
 
     def probabilities(self, simulate: Simulate, by_block: bool) -> Floats:
         return setting_probabilities(self.accepted(simulate, by_block))
@@ -100,7 +123,7 @@ class GibbsCircuit:
         """The wires that must read 0, the system, and its copy."""
         start, width = 1 + self.encoding.ancillas, system_qubits(self.encoding.size)
         middle = start + width
-        return wires[:start], wires[start:middle], wires[middle : middle + width]
+        return wires[:start], wires[start:middle], wires[middle : middle + width * self.copied]
 
     def gates(self, wires: Labels) -> list[Operator]:
         """The whole preparation. A gate that recurs is the same object each time."""
@@ -112,6 +135,26 @@ class GibbsCircuit:
             pairs = _pairs(self.encoding.size, tuple(system), tuple(copy))
             sequence = qsvt(query, self.encoding.polynomial, real, ancillas[0])
             return [*pairs, *unpack, *sequence, *adjoint(unpack)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Rotated:
+    """Prepares Σ amplitudes[i]·V|i⟩ ⊗ V|i⟩."""
+
+    amplitudes: Floats
+    vectors: Floats
+
+    @property
+    def qubits(self) -> int:
+        return 2 * system_qubits(len(self.amplitudes))
+
+    def gates(self, wires: Labels) -> list[Operator]:
+        system, copy = wires[: self.qubits // 2], wires[self.qubits // 2 :]
+        basis = block_diag(self.vectors, np.eye(len(self.amplitudes) - len(self.vectors)))
+        with qml.QueuingManager.stop_recording():
+            pairs = [qml.CNOT(pair) for pair in zip(system, copy, strict=True)]
+            turns = [qml.QubitUnitary(basis, half) for half in (system, copy)]
+            return [qml.StatePrep(self.amplitudes, system), *pairs, *turns]
 
 
 def qsvt(
@@ -158,4 +201,4 @@ def _pairs(size: int, system: Labels, copy: Labels) -> tuple[Operator, ...]:
         low = high
     if higher:
         gates.append(qml.X(qubit[low]))
-    return (*gates, *(qml.CNOT(pair) for pair in zip(system, copy, strict=True)))
+    return (*gates, *(qml.CNOT(pair) for pair in zip(system, copy, strict=False)))

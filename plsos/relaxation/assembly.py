@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import count
 
 import numpy as np
@@ -79,9 +79,10 @@ def _coefficients(block: Block, index: dict[Monomial, int]) -> sparse.csr_array:
     """Row (i, j) holds the coefficients of g·b_i·b_j."""
     support: dict[Monomial, int] = defaultdict(count().__next__)
     change = None if block.monomials else _rows([b.terms for b in block.basis], support)
-    pairs, products = _pair_products(block.monomials or list(support))
+    pairs, products = pair_products(block.monomials or list(support))
     g = block.multiplier.polynomial.terms
-    columns = np.array([[index[tuple(sorted(p + m))] for m in g] for p in products])
+    shifted = (tuple(sorted(p + m)) if m else p for p in products for m in g)
+    columns = np.fromiter(map(index.__getitem__, shifted), np.int64).reshape(-1, len(g))
     values = np.tile([float(c) for c in g.values()], len(pairs))
     starts = len(g) * np.arange(len(pairs) + 1)
     matrix = sparse.csr_array((values, columns[pairs].ravel(), starts), (len(pairs), len(index)))
@@ -91,18 +92,28 @@ def _coefficients(block: Block, index: dict[Monomial, int]) -> sparse.csr_array:
 def product_classes(basis: Sequence[Monomial] | None) -> tuple[Ints, Ints]:
     """For each flat entry, the number of its product of monomials, and how many entries have it."""
     assert basis is not None
-    pairs, _ = _pair_products(list(basis))
+    pairs, _ = pair_products(basis)
     return pairs, np.bincount(pairs)[pairs]
 
 
-def _pair_products(basis: list[Monomial]) -> tuple[Ints, list[Monomial]]:
-    """The distinct products of two monomials, and which of them each flat entry is."""
-    products: dict[Monomial, int] = defaultdict(count().__next__)
-    upper = [products[tuple(sorted(a + b))] for i, a in enumerate(basis) for b in basis[i:]]
-    pairs = np.empty((len(basis), len(basis)), dtype=np.int64)
-    rows, columns = np.triu_indices(len(basis))
+def pair_products(basis: Sequence[Monomial]) -> tuple[Ints, dict[Monomial, tuple[int, int]]]:
+    """Which product of two monomials each flat entry is; and the products, each with an entry."""
+    base = 1 + 2 * max(map(len, basis), default=0)
+    digits = {name: base**place for place, name in enumerate(sorted(set().union(*basis)))}
+    pairs, entries = _sums(tuple(sum(map(digits.__getitem__, m)) for m in basis))
+    return pairs, {tuple(sorted(basis[i] + basis[j])): (i, j) for i, j in entries}
+
+
+@lru_cache(maxsize=16)
+def _sums(codes: tuple[int, ...]) -> tuple[Ints, list[tuple[int, int]]]:
+    """The distinct sums of two codes, and the last pair of each. Blocks of one shape share them."""
+    numbers: dict[int, int] = defaultdict(count().__next__)
+    (rows, columns), exact = np.triu_indices(len(codes)), np.array(codes, dtype=object)
+    upper = np.fromiter(map(numbers.__getitem__, exact[rows] + exact[columns]), np.int64)
+    pairs = np.empty((len(codes), len(codes)), dtype=np.int64)
     pairs[rows, columns] = pairs[columns, rows] = upper
-    return pairs.ravel(), list(products)
+    last = len(upper) - 1 - np.unique(upper[::-1], return_index=True)[1]
+    return pairs.ravel(), list(zip(rows[last].tolist(), columns[last].tolist(), strict=True))
 
 
 def _rows(rows: list[dict[Monomial, fmpq]], index: dict[Monomial, int]) -> sparse.csr_array:

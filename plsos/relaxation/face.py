@@ -65,6 +65,11 @@ class Face:
         ranks = np.concatenate([v.any(axis=1).sum(axis=1) for v in self.removed])
         return tuple((np.array(self.pencil.sizes) - ranks).tolist())
 
+    @property
+    def cone(self) -> Face:
+        """The whole cone, in the same scales."""
+        return replace(self, removed=[v[..., :0] for v in self.removed])
+
     def scaled(self, factors: Floats) -> Face:
         """The same face, on which X = I stands for a G that is larger by a factor in each block."""
         pairs = zip(self.scales, self.pencil.split(np.sqrt(factors)), strict=True)

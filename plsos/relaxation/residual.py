@@ -8,7 +8,7 @@ import numpy as np
 from flint import fmpq
 
 from plsos.problem.polynomial import Monomial
-from plsos.relaxation.assembly import Block
+from plsos.relaxation.assembly import Block, pair_products
 from plsos.relaxation.echelon import Echelon, Terms, add_multiple
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.pencil import Pencil
@@ -37,9 +37,8 @@ class ResidualMap:
                     for i, p in enumerate(block.basis)
                     if list(p.terms.values()) == [1]
                 ]
-                for start, (i, left) in enumerate(plain):
-                    for j, right in plain[start:]:
-                        self.direct[tuple(sorted(left + right))] = b, i, j
+                for monomial, (i, j) in pair_products([m for _, m in plain])[1].items():
+                    self.direct[monomial] = b, plain[i][0], plain[j][0]
 
         self.indirect: Echelon[Entry] = Echelon(lambda row: max(row, key=lambda m: abs(row[m])))
         missing = [k for k, m in enumerate(monomials) if m not in self.direct]

@@ -53,6 +53,7 @@ class _Found:
 
     point: Floats
     height: float
+    noise: float
     flat: bool
     local: ScaledProblem
     centre: Floats
@@ -104,6 +105,11 @@ class LocalSearch:
                 self._solve(self._scaled.clip(point), lambda: False)
 
     @property
+    def bounded(self) -> bool:
+        """Whether the constraints are known to bound every variable."""
+        return bool(np.isfinite([self.lower, self.upper]).all())
+
+    @property
     def value(self) -> float | None:
         """The least objective at a feasible point found, evaluated exactly and rounded up."""
         with _quiet():
@@ -145,9 +151,8 @@ class LocalSearch:
 
     def _lowest(self, slack: float) -> list[_Found]:
         """The points that floats cannot show to be more than `slack` above the lowest."""
-        noises = [(found, self._noise(found.point)) for found in self._found]
-        least = min((found.height + noise for found, noise in noises), default=0.0)
-        return [found for found, noise in noises if found.height - noise <= least + slack]
+        least = min((found.height + found.noise for found in self._found), default=0.0)
+        return [found for found in self._found if found.height - found.noise <= least + slack]
 
     def _solve(self, start: Floats, stop: Callable[[], bool]) -> None:
         scaled = self._scaled
@@ -234,7 +239,7 @@ class LocalSearch:
             rivals = [f for f in self._ties(point) if f.flat and f.height <= height + noise]
             if len(rivals) >= MOST_FLAT:
                 return
-        found = _Found(point, height, stationary.flat, scaled, np.zeros(len(point)))
+        found = _Found(point, height, noise, stationary.flat, scaled, np.zeros(len(point)))
         if self._can_centre and all(height <= f.height + noise for f in self._lowest(0.0)):
             self._sharpen(found, stop)
         if self._is_known(found.point):
@@ -258,7 +263,7 @@ class LocalSearch:
             point = scaled.clip(found.centre + result.point)
             if not scaled.is_feasible(point) or (np.abs(point) > self._horizon).any():
                 break
-            found.point, found.height = point, scaled.height(point)
+            found.point, found.height, found.noise = point, scaled.height(point), self._noise(point)
             if (np.abs(result.point) <= SAME * scaled.unit).all():
                 break
 
@@ -275,7 +280,7 @@ class LocalSearch:
                 for point, inside in (push_inside(scaled, option) for option in options)
             ]
             _, value, found.point = min(ranked, key=lambda option: option[:2])
-            found.value = round_up(value)
+            found.value, found.noise = round_up(value), self._noise(found.point)
             found.height = to_float(value - scaled.objective.terms.get((), 0))
         return found.value
 

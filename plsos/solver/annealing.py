@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from plsos.certificate.infeasibility import of_contradiction
+from plsos.certificate.kkt import of_multipliers
+from plsos.certificate.verify import Certificate, NotProved
 from plsos.errors import InputError
 from plsos.mmw.anneal.exact import anneal_exactly
 from plsos.mmw.anneal.sampled import anneal_sampled
@@ -22,10 +23,12 @@ from plsos.relaxation.lasserre import Relaxation, relax
 from plsos.relaxation.scaling import Scaling, rescale
 from plsos.relaxation.size import largest_block
 from plsos.relaxation.slater import identity
+from plsos.results.result import Result
 from plsos.runtime.types import Floats
+from plsos.solver.best_value import prove_on_face
 from plsos.solver.polynomial_solver import PolynomialSolver
 from plsos.solver.presolve import MOST_ENTRIES, Presolve
-from plsos.solver.prover import Prover
+from plsos.solver.prover import SMALL, Prover
 from plsos.solver.run import Run
 
 CLASSICAL_TOLERANCE_FACTOR = 0.01
@@ -47,6 +50,7 @@ class Annealing(PolynomialSolver):
     def __init__(self, problem: Problem, order: int, run: Run) -> None:
         super().__init__(problem, order, run)
         self._presolves: dict[int, Presolve] = {}
+        self._shortcut: tuple[Certificate | None, str] | None = None
 
     def bound(self) -> StopReason:
         if self.run.options.rising:
@@ -70,6 +74,12 @@ class Annealing(PolynomialSolver):
 
     def structure_at(self, order: int) -> BlockStructure:
         return self.structure(self.bracket.problem, self.run.options, order)
+
+    def result(self, stop: StopReason) -> Result:
+        result = super().result(stop)
+        if self._shortcut is not None and self._shortcut[0] is result.certificate:
+            return replace(result, message=f"{result.message} {self._shortcut[1]}")
+        return result
 
     def _rise(self) -> StopReason:
         """Raise the order until the gap closes, or until the time, shots or memory run out."""
@@ -106,6 +116,9 @@ class Annealing(PolynomialSolver):
         """If no feasible point is known, first try to prove that there is none."""
         bracket, search = self.bracket, self.bracket.search
         points = bracket.best_points()
+        direct = points and not (self.oracle.samples or bracket.needs_moments)
+        if direct and self._closes_directly(structure):
+            return StopReason.CLOSED
         scaling, scaled = rescale(bracket.minimisation, search.lower, search.upper, points)
         ideal = structure.ideal(scaled)
         if ideal.inconsistent:
@@ -129,6 +142,39 @@ class Annealing(PolynomialSolver):
             if ending is StopReason.FINISHED and not (needed and self.run.shots_left is not None):
                 ending = self._rescale(structure, scaling, main, moments)
         return ending
+
+    def _closes_directly(self, structure: BlockStructure) -> bool:
+        """With no device, try what is faster than annealing where the best point is the minimum.
+
+        A small relaxation is annealed in milliseconds, and to far inside the tolerance.
+        """
+        bracket, order = self.bracket, structure.order
+        entries = sum(math.comb(len(clique) + order, order) ** 2 for clique in structure.cliques)
+        if entries < SMALL or bracket.out_of_time():
+            return False
+        remark = "The bound is from the KKT multipliers of this convex problem."
+        if certificate := of_multipliers(bracket.minimisation, bracket.best_points()[0]):
+            with suppress(NotProved):
+                bracket.accept(certificate)
+        if not bracket.closed():
+            scaling, relaxation = self._posed(structure, presolve=False)
+            if relaxation is None:
+                return False
+            remark = "The bound is from the face of the best point, with no annealing."
+            prove_on_face(bracket, scaling, relaxation)
+        if bracket.closed():
+            self._shortcut = bracket.certificate, remark
+        return bracket.closed()
+
+    def _posed(
+        self, structure: BlockStructure, *, presolve: bool
+    ) -> tuple[Scaling, Relaxation | None]:
+        """The relaxation for a face, whose variables are not centred."""
+        bracket, search = self.bracket, self.bracket.search
+        scaling, scaled = rescale(
+            bracket.minimisation, search.lower, search.upper, bracket.best_points(), centred=False
+        )
+        return scaling, self._relax(structure, scaling, scaled, structure.ideal(scaled), presolve)
 
     def _rescale(
         self,
@@ -173,8 +219,7 @@ class Annealing(PolynomialSolver):
 
     def _may_presolve(self, relaxation: Relaxation) -> bool:
         """Forced kernels that no coefficient shows occur only where a variable is unbounded."""
-        bounded = np.isfinite([self.bracket.search.lower, self.bracket.search.upper]).all()
-        return not bounded and relaxation.pencil.offsets[-1] <= MOST_ENTRIES
+        return not self.bracket.search.bounded and relaxation.pencil.offsets[-1] <= MOST_ENTRIES
 
     def _attempt(
         self, scaling: Scaling, relaxation: Relaxation | None, share: float, *, refute: bool = False

@@ -6,17 +6,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from plsos.certificate.verify import Certificate
-from plsos.mmw.certify.equations import Equations
 from plsos.mmw.certify.levels import Levels, proposal_at
 from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import StopReason
 from plsos.relaxation.block_structure import BlockStructure
-from plsos.relaxation.face import Face
 from plsos.relaxation.lasserre import Relaxation
-from plsos.relaxation.scaling import Scaling, rescale
+from plsos.relaxation.scaling import Scaling
 from plsos.relaxation.slater import made_positive
 from plsos.results.result import Result
 from plsos.solver.annealing import Annealing
+from plsos.solver.best_value import tests_at_best
 from plsos.solver.bracket import TIE
 from plsos.solver.prover import Prover
 
@@ -47,7 +46,7 @@ class Certify(Annealing):
             return
         scaling, relaxation = self._posed(self.structure_at(self.order), presolve=False)
         if relaxation is not None:
-            for equations in self._tests(scaling, relaxation):
+            for equations in tests_at_best(self.bracket, scaling, relaxation):
                 start = proposal_at(equations.sized(), 0 * equations.target, self.oracle.tally)
                 Prover(self.bracket, scaling, relaxation).run(iter([start]))
 
@@ -81,27 +80,10 @@ class Certify(Annealing):
 
     def _last_resort(self, scaling: Scaling, relaxation: Relaxation) -> None:
         """Lower the level as far as it takes for the least-norm solution to become positive."""
-        least = self._tests(scaling, relaxation)[1].least
+        least = tests_at_best(self.bracket, scaling, relaxation)[1].least
         if (gram := made_positive(relaxation.pencil, least)) is not None:
             Prover(self.bracket, scaling, relaxation).run(iter([Proposal(1.0, gram)]))
         self._unearned = self.bracket.certificate
-
-    def _posed(
-        self, structure: BlockStructure, *, presolve: bool
-    ) -> tuple[Scaling, Relaxation | None]:
-        bracket, search = self.bracket, self.bracket.search
-        scaling, scaled = rescale(
-            bracket.minimisation, search.lower, search.upper, bracket.best_points(), centred=False
-        )
-        return scaling, self._relax(structure, scaling, scaled, structure.ideal(scaled), presolve)
-
-    def _tests(self, scaling: Scaling, relaxation: Relaxation) -> tuple[Equations, Equations]:
-        """The best value's equations on the face of the best points, and on the whole cone."""
-        points = [(x - scaling.centre) / scaling.scale for x in self.bracket.best_points()]
-        assert self.bracket.search.value is not None
-        level = (self.bracket.search.value - float(relaxation.constant)) / float(relaxation.unit)
-        face, cone = (Equations(Face.of(relaxation, p), relaxation.target) for p in (points, []))
-        return face.at(level), cone.at(level)
 
     def _proposals(
         self,
@@ -112,7 +94,7 @@ class Certify(Annealing):
         patient: bool,
     ) -> Iterator[Proposal]:
         """They end early if the moments lead to a better point, which has another face."""
-        value, (face, cone) = self.bracket.upper, self._tests(scaling, relaxation)
+        value, (face, cone) = self.bracket.upper, tests_at_best(self.bracket, scaling, relaxation)
         goal = self.run.options.tolerance(value or 0) / float(relaxation.unit)
         yield from levels.on_face(face, lambda: prover.best_value)
         for proposal in levels.lowered(cone, lambda: prover.best_value, goal, patient):

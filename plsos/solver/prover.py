@@ -112,7 +112,7 @@ class Prover:
             bracket.estimate_error = None
         drift, upper = abs(self._estimate - earlier), bracket.upper
         # Moments that have come to rest under the best point may lead to a better one.
-        promising = upper is None or upper - self._estimate > 4 * drift + self._goal(
+        promising = upper is None or upper - self._estimate > 4 * drift + self.goal(
             upper, tolerance_factor
         )
         if promising and proposal.done >= self._extracted + EXTRACTION_STRIDE:
@@ -120,15 +120,15 @@ class Prover:
             self._extract()
         if self._refute or proposal.errors is not None or not promising:
             return False
-        return drift <= self._goal(self._estimate, tolerance_factor) and self._near_estimate(
+        return drift <= self.goal(self._estimate, tolerance_factor) and self._near_estimate(
             tolerance_factor
         )
 
     def _near_estimate(self, tolerance_factor: float) -> bool:
         gap = self._estimate - self._relaxation.bound(self.best_value)
-        return abs(gap) <= self._goal(self._estimate, tolerance_factor) / 2
+        return abs(gap) <= self.goal(self._estimate, tolerance_factor) / 2
 
-    def _goal(self, value: float, tolerance_factor: float) -> float:
+    def goal(self, value: float, tolerance_factor: float) -> float:
         """The gap to aim for. An absolute tolerance means little for an objective that is tiny."""
         options = self._bracket.options
         atol = options.atol * min(1.0, float(self._relaxation.unit))
@@ -148,7 +148,7 @@ class Prover:
         if self._refute:
             return upper is not None or self.best_value > 0
         lower = self._relaxation.bound(self.best_value)
-        return upper is not None and upper - lower <= self._goal(upper, tolerance_factor)
+        return upper is not None and upper - lower <= self.goal(upper, tolerance_factor)
 
     def _prove(self) -> None:
         first = self._unproved

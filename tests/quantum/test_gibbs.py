@@ -3,8 +3,10 @@ import pennylane as qml
 import pytest
 from scipy.linalg import expm
 
+from plsos.backends import open_oracle
+from plsos.quantum.amplification import AmplifiedCircuit
 from plsos.quantum.circuit import Prepare, setting_qnode, state_qnode
-from plsos.quantum.encodings.dense import Dense
+from plsos.quantum.encodings.dense import Dense, Reflection
 from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.phases import PEAK, phase_factors, round_alpha
 from plsos.quantum.qsvt_polynomials import Cosh
@@ -68,3 +70,12 @@ def test_a_power_of_two_gets_plain_bell_pairs():
 def test_the_preparation_is_a_valid_operator():
     gates = GibbsCircuit(encode(random_block(3), 1e-2)).gates(range(6))
     qml.ops.functions.assert_valid(Prepare(gates, range(6)), skip_differentiation=True)
+
+
+@pytest.mark.parametrize("iterations", [0, 1])
+def test_a_large_block_in_its_eigenbasis_has_the_whole_circuits_amplitudes(iterations):
+    root = np.random.default_rng(0).normal(size=(19, 19)) / 4
+    circuit = AmplifiedCircuit(Reflection(root @ root.T, 8.0, 1e-2), iterations)
+    simulate = open_oracle("lightning", np.random.default_rng(0))[0].runner.simulate
+    staged, whole = (circuit.accepted(simulate, by_block) for by_block in (True, False))
+    assert np.abs(whole).max() > 0.05 and staged == pytest.approx(whole, abs=1e-12)

@@ -63,7 +63,7 @@ class Equations:
 
         return solve
 
-    def project(self, gram: Floats) -> Floats:
+    def project(self, gram: Floats, tolerance: float = PROJECTION_TOLERANCE) -> Floats:
         """The nearest matrix of the face that meets the equations, or that comes nearest to it."""
         face, pencil = self.face, self.face.pencil
         ridge = PROJECTION_TOLERANCE * face.entry_scales**2 * pencil.spread(np.sign(face.sizes))
@@ -74,7 +74,7 @@ class Equations:
 
         shape, violation = (pencil.count,) * 2, self.target - pencil.traces(gram)
         k, m = (LinearOperator(shape, f, dtype=float) for f in (product, self.inverse))
-        z, _ = cg(k, violation, rtol=PROJECTION_TOLERANCE, maxiter=MOST_PRODUCTS, M=m)
+        z, _ = cg(k, violation, rtol=tolerance, maxiter=MOST_PRODUCTS, M=m)
         return gram + face.lift(face.restrict(pencil.combine(np.nan_to_num(z))))
 
     def solvable(self) -> bool:

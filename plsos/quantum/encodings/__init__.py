@@ -61,6 +61,9 @@ class BlockEncoding(Protocol):
         QSVT's accepted amplitudes depend on nothing else, so a simulator may run this instead.
         """
 
+    def eigenbasis(self) -> tuple[BlockEncoding, Floats]:
+        """`dilated` in its cosine-sine form: the dilation of the diagonal Λ, and V, in A = VΛVᵀ."""
+
     def factored(self) -> BlockEncoding:
         """The same encoding for hardware: the form that compiles to the fewest gates."""
 

@@ -72,6 +72,10 @@ class Reflection:
     def dilated(self) -> Reflection:
         return self.fused()
 
+    def eigenbasis(self) -> tuple[Reflection, Floats]:
+        energies, vectors = np.linalg.eigh(self.hamiltonian)
+        return replace(self, hamiltonian=np.diag(energies)), vectors
+
     def factored(self) -> CosineSine:
         return CosineSine(self.hamiltonian, self.alpha, self.tolerance, self.embedding)
 

@@ -15,7 +15,7 @@ from pennylane.operation import Operator
 from scipy import sparse
 
 from plsos.quantum.encodings import Labels, system_qubits
-from plsos.quantum.encodings.dense import Dilation
+from plsos.quantum.encodings.dense import Dilation, Reflection
 from plsos.quantum.encodings.monomials import Register
 from plsos.quantum.encodings.operators import Combination, ReversibleCircuit, preparation_angles
 from plsos.quantum.encodings.terms import AnySet, Packing, Terms
@@ -116,6 +116,9 @@ class HankelBlock:
 
     def dilated(self) -> Dilation:
         return Dilation.of(self.block(), self.polynomial)
+
+    def eigenbasis(self) -> tuple[Reflection, Floats]:
+        return self.dilated().eigenbasis()
 
     def block(self) -> Floats:
         """⟨0|PREPARE†·SELECT·PREPARE|0⟩, from PREPARE's rotations and SELECT's own gates."""

@@ -1,0 +1,93 @@
+"""A certificate from the KKT multipliers of a strictly convex quadratic under linear constraints.
+
+The Lagrangian f − Σ λᵢ·gᵢ has f's own Hessian, so it is its least value plus a sum of squares.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from flint import fmpq
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import nnls
+
+from plsos.certificate.repair import MARGIN
+from plsos.certificate.rounding import expand_rounded, round_gram
+from plsos.certificate.verify import Certificate, Squares
+from plsos.problem.polynomial import Polynomial
+from plsos.problem.problem import Problem
+from plsos.problem.rational import to_exact, to_float
+from plsos.runtime.types import Floats
+
+ACTIVE = 1e-8
+"""A constraint may take a multiplier if it is this near zero, beside its slope and the point."""
+
+
+def of_multipliers(problem: Problem, point: Floats) -> Certificate | None:
+    """A bound on a minimisation, which is tight if `point` is its minimizer. None if not convex."""
+    constraints, one = problem.constraints, Polynomial.constant(1)
+    if problem.objective.degree != 2 or any(c.polynomial.degree > 1 for c in constraints):
+        return None
+    if len(problem.variables) ** 2 > 100 * len(problem.objective.terms):
+        return None  # its dense Gram matrix would be far larger than the problem
+    index = {name: i for i, name in enumerate(problem.variables, 1)}
+    gram, lifted = _gram(problem.objective, index), np.append(1.0, point)
+    rows = np.zeros((len(constraints), len(lifted)))
+    for row, constraint in zip(rows, constraints, strict=True):
+        for monomial, c in constraint.polynomial.terms.items():
+            row[index[monomial[0]] if monomial else 0] = to_float(c)
+    if not (np.isfinite(gram).all() and np.isfinite(rows).all()):
+        return None
+    margin = MARGIN * len(gram) * np.abs(gram).max()
+    try:
+        factor = cho_factor(gram[1:, 1:] - 2 * margin * np.eye(len(point)))
+        weights = _multipliers(problem, rows, lifted, 2 * gram[1:] @ lifted)
+    except (np.linalg.LinAlgError, RuntimeError):
+        return None
+    gram[0, 1:] = gram[1:, 0] = gram[0, 1:] - weights @ rows[:, 1:] / 2
+    gram[0, 0] = gram[0, 1:] @ cho_solve(factor, gram[0, 1:]) * (1 + 1e-14) + 2 * margin
+    if not np.isfinite(gram).all():
+        return None
+
+    used = [(i, to_exact(w)) for i, w in enumerate(weights) if w]
+    monomials = [(), *((name,) for name in index)]
+    basis = [Polynomial({monomial: fmpq(1)}) for monomial in monomials]
+    main = round_gram((), basis, gram, margin, fmpq(1))
+    parts = (constraints[i].polynomial * -w for i, w in used)
+    residual = Polynomial.sum([problem.objective, -expand_rounded(main, monomials), *parts]).terms
+    bound, slack = residual.pop((), fmpq(0)), list(main.slack)
+    for monomial, c in residual.items():
+        i, j = sorted([0, *map(index.__getitem__, monomial)])[-2:]
+        slack.append((i, j, c if i == j else c / 2))
+    squares = [Squares((), basis, main.scale, main.root, slack)]
+    if inequalities := [(i, w) for i, w in used if not constraints[i].equality]:
+        squares.append(Squares([inequalities], [one], fmpq(1), [[1]]))
+    ideal = [(i, one * w) for i, w in used if constraints[i].equality]
+    return Certificate(bound, {}, squares, ideal)
+
+
+def _gram(quadratic: Polynomial, index: dict[str, int]) -> Floats:
+    """Its matrix in the basis (1, x), without the constant."""
+    gram = np.zeros((len(index) + 1,) * 2)
+    for monomial, c in quadratic.terms.items():
+        if monomial:
+            gram[index[monomial[0]], index[monomial[1]] if monomial[1:] else 0] = to_float(c)
+    return (gram + gram.T) / 2
+
+
+def _multipliers(problem: Problem, rows: Floats, lifted: Floats, gradient: Floats) -> Floats:
+    """Non-negative least squares over the active constraints, with an equality in both signs."""
+    equality = np.array([c.equality for c in problem.constraints], dtype=bool)
+    norms = np.linalg.norm(rows[:, 1:], axis=1)
+    near = rows @ lifted <= ACTIVE * norms * np.linalg.norm(lifted[1:])
+    plus, minus = (np.flatnonzero(mask & (norms > 0)) for mask in (near | equality, equality))
+    weights, scale = np.zeros(len(rows)), math.hypot(*gradient) or 1.0
+    if plus.size:
+        signed = np.vstack(
+            [rows[plus, 1:] / norms[plus, None], -rows[minus, 1:] / norms[minus, None]]
+        )
+        found = scale * nnls(signed.T, gradient / scale)[0]
+        weights[plus] = found[: plus.size] / norms[plus]
+        weights[minus] -= found[plus.size :] / norms[minus]
+    return weights

@@ -1,0 +1,147 @@
+"""What `classical` tries before annealing: KKT multipliers, and the face of the best point."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.optimize import minimize
+
+import plsos
+from plsos.certificate.kkt import of_multipliers
+from plsos.certificate.rounding import expand_rounded, round_gram
+from plsos.certificate.verify import expand, verify
+from plsos.mmw.certify.rough import rough_exponential
+from plsos.problem.polynomial import Polynomial
+from plsos.problem.rational import to_exact
+from plsos.relaxation.basis import monomials
+from plsos.search.local import LocalSearch
+from plsos.search.newton import refine
+from plsos.search.numeric import FloatPolynomials
+from plsos.solver import annealing
+from tests.referee import relaxation_value
+from tests.relaxation.examples import random_polynomial
+
+
+def solve(problem, **options):
+    result = plsos.solve(problem, **{"device": "classical", "seed": 1} | options)
+    assert plsos.verify(result).bound in (result.lower_bound, result.upper_bound)
+    return result
+
+
+@pytest.fixture
+def any_size(monkeypatch):
+    monkeypatch.setattr(annealing, "SMALL", 0)
+
+
+def ball(n, seed):
+    names = [f"x{i}" for i in range(n)]
+    objective = random_polynomial(np.random.default_rng(seed), names, 4)
+    return plsos.Problem(objective, " + ".join(f"{x}^2" for x in names) + " <= 1")
+
+
+def quadratic(n):
+    rng, x = np.random.default_rng(0), plsos.variables("x", n)
+    root, slope = rng.integers(-3, 4, (n + 9, n)), rng.integers(-99, 99, n)
+    return root.T @ root, slope, x
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_face_gives_the_relaxations_value(any_size, seed):
+    result = solve(problem := ball(4, seed))
+    assert result.status == "optimal" and "face of the best point" in result.message
+    assert -1e-6 < relaxation_value(problem, 2) - result.lower_bound < 1e-4 * -result.lower_bound
+
+
+def test_a_large_relaxation_takes_the_face_by_itself():
+    result = solve(ball(13, 0))
+    assert result.status == "optimal" and "no annealing" in result.message
+
+
+def test_an_unbounded_chain_closes_on_its_face(any_size):
+    terms = [f"(x{i}^2 - 1)^2 + (x{i} - x{i + 1})^2/2 + x{i}/10" for i in range(20)]
+    result = solve(" + ".join([*terms, "x20^4"]), sparse=True, tol=1e-3)
+    assert result.status == "optimal" and "no annealing" in result.message
+
+
+def test_a_relaxation_that_is_not_tight_is_annealed(any_size):
+    problem = plsos.Problem("x*y + y*z + x*z", ["x^2 == 1", "y^2 == 1", "z^2 == 1"])
+    result = solve(problem, order=1)
+    assert "no annealing" not in result.message
+    assert result.lower_bound == pytest.approx(-1.5, abs=1e-4)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_a_convex_problem_is_proved_by_its_multipliers(any_size, maximize):
+    (hessian, slope, x), sign = quadratic(8), -1 if maximize else 1
+    constraints = [x.sum() == 1, x[0] + x[1] <= 0.1, *(v >= 0 for v in x)]
+    objective = sign * (x @ hessian @ x + slope @ x)
+    result = solve(plsos.Problem(objective, constraints, maximize=maximize))
+    peer = minimize(
+        lambda v: v @ hessian @ v + slope @ v,
+        np.zeros(8),
+        bounds=[(0, None)] * 8,
+        constraints=[
+            {"type": "eq", "fun": lambda v: v.sum() - 1},
+            {"type": "ineq", "fun": lambda v: 0.1 - v[0] - v[1]},
+        ],
+        tol=1e-12,
+    )
+    assert "KKT" in result.message and result.usage.gibbs_states == 0
+    assert [result.lower_bound, result.upper_bound] == pytest.approx([sign * peer.fun] * 2, 1e-7)
+
+
+def test_a_device_is_never_spared_its_work(any_size):
+    result = solve("x^2 + x*y + y^2 + x", subject_to="x + y >= 1", device="lightning", shots=1e5)
+    assert "KKT" not in result.message and "face" not in result.message and result.usage.shots
+
+
+def test_multipliers_at_a_wrong_point_give_a_true_bound_and_a_saddle_gives_none():
+    problem = plsos.Problem("x^2 + y^2 + 3", "x + y >= 1")
+    certificate = of_multipliers(problem, np.array([0.9, 0.1]))
+    verify(problem, certificate)
+    assert 3 < certificate.bound <= to_exact(3.5)
+    for objective in "x^2 - y^2", "x^2 + y", "x^4 + y^2":
+        assert of_multipliers(plsos.Problem(objective), np.zeros(2)) is None
+
+
+@pytest.mark.parametrize(("names", "degree"), [("abcde", 2), ("a", 30)])
+def test_both_expansions_are_the_plain_sum(names, degree):
+    members = monomials(names, degree)
+    basis = [Polynomial({m: to_exact(1.0)}) for m in members]
+    root = np.random.default_rng(0).normal(size=(len(basis),) * 2)
+    squares = round_gram((), basis, root @ root.T + np.eye(len(basis)), 0.25, to_exact(0.5))
+    columns = (Polynomial.sum(b * c for b, c in zip(basis, col)) for col in zip(*squares.root))  # noqa: B905
+    plain = Polynomial.sum(p * p for p in columns) * squares.scale
+    plain += Polynomial.sum(basis[i] * basis[j] * value for i, j, value in squares.slack)
+    assert expand(squares).terms == expand_rounded(squares, members).terms == plain.terms
+
+
+def test_the_rough_exponential_is_near_expm():
+    matrix = np.random.default_rng(0).normal(size=(30, 30)) / 4
+    exact = expm(-(matrix + matrix.T))
+    error = rough_exponential((matrix + matrix.T)[None])[0] - exact
+    assert np.linalg.norm(error, 2) < 3e-3 * np.linalg.norm(exact, 2)
+
+
+def test_a_large_quadratic_is_evaluated_as_its_matrix():
+    hessian, slope, x = quadratic(100)
+    terms = {
+        tuple(sorted((f"x{i + 1}", f"x{j + 1}"))): to_exact(float(c * (1 + (i != j))))
+        for (i, j), c in np.ndenumerate(hessian)
+    }
+    floats = FloatPolynomials([Polynomial(terms), slope @ x - 2], [str(v) for v in x])
+    point = np.cos(np.arange(100))
+    assert floats._quadratic is not None
+    assert floats.values(point) == pytest.approx([point @ hessian @ point, slope @ point - 2])
+    assert floats.gradient(point, np.array([2, 3])) == pytest.approx(
+        4 * hessian @ point + 3 * slope
+    )
+
+
+def test_a_slow_descent_leads_to_a_better_point(any_size, monkeypatch):
+    def explore(self, stop):
+        self._keep(refine(self._scaled, np.array([0.68, 0.0])), stop)
+
+    monkeypatch.setattr(LocalSearch, "explore", explore)
+    result = solve("x^4 - x^2 + 0.1*x + y^4 + y^2 + x^2*y/10", subject_to="x^2 + y^2 <= 1")
+    assert result.history[0].upper_bound > -0.2 > -0.3 > result.upper_bound
+    assert result.status == "optimal" and "no annealing" in result.message
