@@ -6,9 +6,11 @@ import math
 import resource
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from pathlib import Path
 from statistics import median
 
 import peers
@@ -19,7 +21,7 @@ import plsos
 
 ACCURACY = 1e-4
 PROVED = {"device": "classical", "tol": 0, "atol": ACCURACY}
-SIZES, INSTANCES = (15, 20, 25, 30), range(200, 203)
+SIZES, INSTANCES = (15, 20, 25, 30), range(300, 303)
 """No constant was chosen on these instances."""
 
 CLARABEL_CAP = 150
@@ -81,6 +83,8 @@ def _alone(
     result, seconds = timed(partial(plsos.solve, build(n), seed=1, time_limit=900, **options))
     unit = 1 if sys.platform == "darwin" else 1024
     peak = unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    with suppress(OSError):  # on Linux, that figure starts at the parent's
+        peak = 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
     return replace(result, certificate=None, problem=None), seconds, peak
 
 

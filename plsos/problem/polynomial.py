@@ -37,6 +37,9 @@ class Polynomial:
         """The sum, in time linear in the number of terms."""
         total: dict[Monomial, fmpq] = {}
         for part in parts:
+            if not total:
+                total = part.terms.copy()
+                continue
             for m, c in part.terms.items():
                 total[m] = total[m] + c if m in total else c
         return cls(total)

@@ -115,6 +115,6 @@ class BlockStructure:
 def sign_classes(problem: Problem, *, paired: bool = True) -> SignClasses:
     """The symmetry of a problem, by default once bounds such as −1 ≤ x ≤ 1 are paired."""
     multipliers = pair_bounds(inequalities(problem)) if paired else inequalities(problem)
-    fixed = [problem.objective, *(g.polynomial for g in multipliers)]
+    fixed = [*(g.polynomial for g in multipliers), problem.objective]  # the short ones may suffice
     equalities = [c.polynomial for c in problem.constraints if c.equality]
     return SignClasses(problem.variables, fixed, equalities)

@@ -82,14 +82,14 @@ class Equations:
         missed = self.target - self.face.pencil.traces(self.least)
         return bool(np.linalg.norm(missed) <= INCONSISTENT * np.linalg.norm(self.target))
 
-    def sized(self) -> Equations:
+    def sized(self, prior: float = PRIOR) -> Equations:
         """The same, on a face that is scaled so that X = I is about as large as a solution."""
         face, offsets = self.face, self.face.pencil.offsets
         least = self.least / face.entry_scales
         squares = np.add.reduceat(least**2, offsets[:-1])
         whole = np.sqrt(squares.sum() / max(sum(face.sizes), 1)) or 1.0
         own = np.maximum(np.sqrt(squares / np.maximum(face.sizes, 1)), LEAST_SHARE * whole)
-        return replace(self, face=face.scaled(PRIOR * own))
+        return replace(self, face=face.scaled(prior * own))
 
     @cached_property
     def inverse(self) -> Callable[[Floats], Floats]:

@@ -24,8 +24,11 @@ from plsos.mmw.proposal import Proposal
 from plsos.relaxation.face import Face
 from plsos.runtime.types import Floats
 
-MEMORY = 20
+MEMORY = 30
 """The steps that L-BFGS remembers."""
+
+PRIOR = 1.0
+"""As in `equations`. With no acceptance to keep up, half of that takes a quarter fewer steps."""
 
 LONGEST_STEP, MOST_BACKTRACKS = 3.0, 6
 """A step moves no entry of H by more than the first, and is shortened up to so many times."""
@@ -45,7 +48,7 @@ FIRST_TRY, RETRY = 0.01, 0.35
 DEPTH = 0.03
 """E is taken once it is at least this multiple of I, which the descent starts from."""
 
-SPENT, FLOOR_SHARE = 0.99, 0.5
+SPENT, FLOOR_SHARE = 0.99, 0.35
 """The share of the tolerance that E may use, and the share of that which the floor takes."""
 
 FEWEST_SQUARINGS = 6
@@ -78,14 +81,14 @@ def certify_roughly(
     """
     if not face.solvable():
         return
-    face, pencil = face.sized(), face.face.pencil
+    face, pencil = face.sized(PRIOR), face.face.pencil
     lift = np.zeros(pencil.offsets[-1])
     if bounded and (inward := _inward(face.face, tally)) is not None:
         lift = SPENT * goal / pencil.traces(inward)[0] * inward
     floor = FLOOR_SHARE * face.face.lift(face.face.restrict(lift / face.face.entry_scales**2))
     states = _descend(face, face.target + pencil.traces(floor), tally)
     seen: list[float] = []
-    trigger, earlier = FIRST_TRY, 0 * face.target
+    trigger, earlier, due = FIRST_TRY, 0 * face.target, 1.0
     for number, (gram, violation, weights) in enumerate(islice(states, MOST_STEPS // STRIDE)):
         done, gram = number * STRIDE / MOST_STEPS, gram - floor
         if violation <= trigger:
@@ -100,8 +103,8 @@ def certify_roughly(
             return
         drift = None
         if number % SPAN == 0:
-            if number and min(seen[-SPAN:]) > SLOW * seen[-SPAN - 1]:
-                drift = weights - earlier
+            if number >= due and min(seen[-SPAN:]) > SLOW * seen[-SPAN - 1]:
+                drift, due = weights - earlier, 1.5 * number
             earlier = weights
         yield Proposal(done, moments=drift)
 
