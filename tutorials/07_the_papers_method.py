@@ -88,7 +88,7 @@ for panel, (name, values, shape, claim) in zip(panels, studies, strict=True):
     panel.set_xticks(values, map(str, values))
     panel.set_xticks([], minor=True)
     panel.set(xlabel=name, ylabel="queries")
-    panel.legend()
+    panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
 
 Path("build").mkdir(exist_ok=True)
 figure.savefig("build/papers_method.png", dpi=130)

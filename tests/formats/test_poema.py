@@ -92,7 +92,7 @@ def test_nvar_alone_names_the_variables_and_constraints_can_be_added(read):
         ("[-4]", "[-4],", r"not valid JSON.*line 7"),
         ("[-4]", "[-4] // four", "delete the comment"),
         pytest.param("[-4]", "[" * 100_000, "nested too deeply", id="nesting"),
-        pytest.param("[-4]", "[1]," * 250_000 + "[1]", "more terms", id="terms"),
+        pytest.param("[-4]", "[1]," * 750_000 + "[1]", "more terms", id="terms"),
     ],
 )
 def test_what_would_change_the_problem_is_refused(read, old, new, message):
