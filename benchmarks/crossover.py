@@ -22,8 +22,8 @@ PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "crossover.p
 GATE_SECONDS = 1e-7
 """An assumption that favours the quantum side: error-free gates, at ten million a second."""
 
-MEASURED = {15: 0.687, 20: 3.4, 25: 5.97, 30: 14.3, 40: 81.0}
-"""Processor seconds by variables, for instance 0 of the random family in docs/benchmarks.md."""
+MEASURED = {15: 0.233, 20: 0.935, 25: 2.98, 30: 5.73, 40: 23.8, 60: 276.0}
+"""Processor seconds by variables, for instance 300 of the random family in docs/benchmarks.md."""
 
 COUNTED = 50, 100
 EPSILONS = (1e-1, 1e-2, 1e-3, 1e-4)
