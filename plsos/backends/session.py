@@ -127,7 +127,7 @@ def _locate(
 ) -> tuple[Path, dict[str, Any]]:
     """The journal's path, by default named after its run; and what it must match."""
     described = {"profile": _identity(profile, device), **run()}
-    described |= {"shots": settings.shots, "tol": settings.tol, "atol": settings.atol}
+    described |= {"shots": settings.shots, "tol": settings.tol, "atol": settings.absolute(1.0)}
     if not isinstance(journal, str | os.PathLike):
         journal = f"plsos-{fingerprint(canonical(described), settings.seed)}.journal"
     return Path(os.path.expanduser(journal)).absolute(), described

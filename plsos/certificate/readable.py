@@ -7,18 +7,19 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from functools import cache
 
 from flint import fmpq
 
-from plsos.certificate.verify import Certificate, Squares, multiplier
-from plsos.problem.polynomial import Monomial, Polynomial
+from plsos.certificate.verify import Cases, Certificate, Squares, leaves, multiplier
+from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import format_number
 
 DIGITS = 7  # as in the report of a solve
 NEGLIGIBLE = fmpq(1, 10**DIGITS)  # a part this much smaller than the largest is below those digits
 # The rounded form lists this many of each, which keeps a typical proof within one screen.
-MAX_PARTS, MAX_SQUARES, MAX_TERMS = 12, 6, 8
+MAX_CASES, MAX_PARTS, MAX_SQUARES, MAX_TERMS = 3, 12, 6, 8
 _ONE = fmpq(1)
 
 
@@ -52,7 +53,7 @@ class Proof:
 
     def text(self, *, exact: bool = False) -> str:
         """The identity, short and rounded; or with `exact`, every term and every digit."""
-        left = "-1" if self.bound is None else "bound - f" if self.maximize else "f - bound"
+        left = self.left if self.bound is None else "bound - f" if self.maximize else "f - bound"
         lines = ["The exact identity." if exact else f"Rounded to {DIGITS} digits, so not exact."]
         if self.bound is not None:
             outward = ROUND_CEILING if self.maximize else ROUND_FLOOR
@@ -104,11 +105,44 @@ class Proof:
             yield f"  + {tiny:,} more at rounding level, each below 1e-{DIGITS} of the largest"
 
 
-def readable(problem: Problem, certificate: Certificate) -> Proof:
-    """The identity of a certificate that `verify` accepts, with its change of variables undone."""
+@dataclass(frozen=True, eq=False, repr=False)
+class ProofByCases:
+    """`cases` cover the feasible set. Each is a pair: its conditions as text, and its `Proof`."""
+
+    bound: fmpq | None
+    cases: tuple[tuple[tuple[str, ...], Proof], ...]
+
+    def text(self, *, exact: bool = False) -> str:
+        """The first few cases, rounded; or with `exact`, all of them in full."""
+        parts = [f"A proof by {len(self.cases):,} cases."]
+        for number, (conditions, proof) in enumerate(self.cases[: None if exact else MAX_CASES], 1):
+            where = "".join(f"\n  {condition}" for condition in conditions)
+            parts.append(f"Case {number}, where{where}\n{proof.text(exact=exact)}")
+        if more := len(self.cases) + 1 - len(parts):
+            parts.append(f"{more:,} more, not listed.")
+        return "\n\n".join(parts)
+
+    def __repr__(self) -> str:
+        return self.text()
+
+
+def readable(problem: Problem, proof: Certificate | Cases) -> Proof | ProofByCases:
+    """The identities of a proof that `verify` accepts, with their changes of variables undone."""
+    if isinstance(proof, Certificate):
+        return _identity(problem, problem.constraints, proof)
+    stated = cache(lambda c: f"{c.polynomial} {'>' if c.strict else '>='} 0")
+    cases = tuple(
+        (tuple(map(stated, known[len(problem.constraints) :])), _identity(problem, known, leaf))
+        for known, leaf in leaves(problem, proof)
+    )
+    return ProofByCases(proof.bound, cases)
+
+
+def _identity(
+    problem: Problem, constraints: Sequence[Constraint], certificate: Certificate
+) -> Proof:
     back = {name: (-c / s, 1 / s) for name, (c, s) in certificate.change.items()}
     reach = {name: abs(c) + abs(s) for name, (c, s) in certificate.change.items()}
-    constraints = problem.constraints
     multipliers = []
     for block in certificate.squares:
         # Each factor's largest weight moves to the squares, so a constraint shows as it was given.
@@ -116,7 +150,7 @@ def readable(problem: Problem, certificate: Certificate) -> Proof:
         if not all(units):
             continue
         factors = tuple(
-            multiplier([factor], constraints) * (1 / unit)
+            multiplier([factor], constraints.__getitem__) * (1 / unit)
             for factor, unit in zip(block.factors, units, strict=True)
         )
         unit = math.prod(units, start=fmpq(1))
@@ -129,14 +163,18 @@ def readable(problem: Problem, certificate: Certificate) -> Proof:
         (constraints[i].polynomial, psi.substitute(back)) for i, psi in certificate.ideal if psi
     )
     if certificate.bound is None:
-        left = Polynomial.constant(-1)
+        strict = (constraints[index].polynomial for index in certificate.strict)
+        left = math.prod(strict, start=Polynomial.constant(-1))
     else:
         left = (problem.objective - certificate.bound) * (-1 if problem.maximize else 1)
     return Proof(left, certificate.bound, problem.maximize, tuple(multipliers), equalities, reach)
 
 
-def written_terms(certificate: Certificate) -> int:
+def written_terms(certificate: Certificate | Cases) -> int:
     """An upper estimate of the terms that `readable` writes. A shift turns xᵉ into e + 1 terms."""
+    if isinstance(certificate, Cases):
+        steps = certificate.steps
+        return sum(written_terms(step) for step in steps if isinstance(step, Certificate))
     shifted = {name for name, (centre, _) in certificate.change.items() if centre}
 
     def terms(p: Polynomial) -> int:

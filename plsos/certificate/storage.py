@@ -15,7 +15,7 @@ from typing import Any
 
 from flint import fmpq, fmpz
 
-from plsos.certificate.verify import Certificate, NotProved, Squares
+from plsos.certificate.verify import Cases, Certificate, NotProved, Squares
 from plsos.problem.input_limits import MAX_DEGREE
 from plsos.problem.polynomial import Monomial, Polynomial
 
@@ -27,9 +27,16 @@ _RATIONAL = re.compile(r"(-?[0-9]++)(?:/0*+([1-9][0-9]*+))?")
 _ROW = re.compile(r"(?:-?[0-9]++(?: -?[0-9]++)*+)?")
 
 
-def certificate_to_dict(certificate: Certificate) -> dict[str, Any]:
+def certificate_to_dict(certificate: Certificate | Cases) -> dict[str, Any]:
+    bound = None if certificate.bound is None else str(certificate.bound)
+    if isinstance(certificate, Cases):
+        steps = [
+            {"split": _terms(step)} if isinstance(step, Polynomial) else certificate_to_dict(step)
+            for step in certificate.steps
+        ]
+        return {"bound": bound, "cases": steps}
     return {
-        "bound": None if certificate.bound is None else str(certificate.bound),
+        "bound": bound,
         "change": {name: [str(c), str(s)] for name, (c, s) in certificate.change.items()},
         "squares": [
             {
@@ -42,22 +49,40 @@ def certificate_to_dict(certificate: Certificate) -> dict[str, Any]:
             for squares in certificate.squares
         ],
         "ideal": [[int(index), _terms(psi)] for index, psi in certificate.ideal],
-    }
+    } | ({"strict": [int(index) for index in certificate.strict]} if certificate.strict else {})
 
 
 def certificate_from_dict(data: object) -> Certificate:
     """The inverse of `certificate_to_dict`. Raises `NotProved`, with the place, on any damage."""
+    return _certificate(_Node(data, "certificate"))
+
+
+def cases_from_dict(data: object) -> Cases:
+    """The same for a proof by cases."""
     root = _Node(data, "certificate")
+    steps = [
+        node.field("split").polynomial() if node.has("split") else _certificate(node)
+        for node in root.field("cases").items()
+    ]
+    return Cases(_bound(root), steps)
+
+
+def _bound(root: _Node) -> fmpq | None:
     bound = root.field("bound")
-    change = {}
+    return None if bound.value is None else bound.rational()
+
+
+def _certificate(root: _Node) -> Certificate:
+    bound, change = _bound(root), {}
     for name, node in root.field("change").fields():
         centre, scale = node.items(2)
         change[name] = (centre.rational(), scale.rational())
     return Certificate(
-        bound=None if bound.value is None else bound.rational(),
+        bound=bound,
         change=change,
         squares=[_squares(node) for node in root.field("squares").items()],
         ideal=[(i.index(), psi.polynomial()) for i, psi in root.field("ideal").rows(2)],
+        strict=[i.index() for i in root.field("strict").items()] if root.has("strict") else (),
     )
 
 
@@ -89,6 +114,9 @@ class _Node:
 
     def damaged(self, fault: str) -> NotProved:
         return NotProved(f"the certificate is damaged: {self.place} {fault}")
+
+    def has(self, key: str) -> bool:
+        return isinstance(self.value, dict) and key in self.value
 
     def field(self, key: str) -> _Node:
         if not isinstance(self.value, dict) or key not in self.value:

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from flint import fmpq, fmpz
 
-from plsos.certificate.verify import Certificate
-from plsos.problem.polynomial import Polynomial
+from plsos.certificate.tree import constraints_used
+from plsos.certificate.verify import Cases, Certificate, Squares, leaves
+from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
 
 # One step is a product of two terms with short monomials and small coefficients: 1 to 2 µs.
@@ -24,10 +25,18 @@ MAX_BITS = 1_000_000  # one gcd of this length takes about 0.1 s
 _SATURATED = 10**18  # counts stop growing here, far above any that can be afforded
 
 
-def verification_cost(problem: Problem, certificate: Certificate) -> float:
-    """An upper estimate of the steps that `verify` takes."""
-    squares, change = certificate.squares, certificate.change
-    given = [problem.objective, *(c.polynomial for c in problem.constraints)]
+def verification_cost(problem: Problem, proof: Certificate | Cases) -> float:
+    """An upper estimate of the steps that `verify` takes. It raises `NotProved` for a bad tree."""
+    return sum(_cost(problem, *leaf) for leaf in leaves(problem, proof))
+
+
+def _cost(problem: Problem, stated: Sequence[Constraint], certificate: Certificate) -> float:
+    squares, change = [*certificate.squares], certificate.change
+    if certificate.strict:
+        squares.append(Squares([[(i, fmpq(1))] for i in certificate.strict], [], fmpq(1), []))
+    used = sorted(index for index in constraints_used(certificate) if index < len(stated))
+    objective = Polynomial() if certificate.bound is None else problem.objective
+    given = [objective, *(stated[index].polynomial for index in used)]
     own = [b for s in squares for b in s.basis] + [psi for _, psi in certificate.ideal]
     names = len({name for p in given + own for name in p.names})
     shifted = {name for name, (centre, _) in change.items() if centre}
@@ -44,7 +53,7 @@ def verification_cost(problem: Problem, certificate: Certificate) -> float:
         terms, degree = _shifted_terms(polynomial, shifted), polynomial.degree
         steps += terms * degree
         shapes.append((min(terms, possible(degree)), degree))
-    constraints = dict(enumerate(shapes[1:]))
+    constraints = dict(zip(used, shapes[1:], strict=True))
     top = max(degree for _, degree in shapes)
     given_bits = _bits(c for p in given for c in p.terms.values())
     given_bits += top * _bits(value for pair in change.values() for value in pair)

@@ -6,13 +6,17 @@ A certificate proves f ≥ bound on the feasible set by the exact identity
 
 The right side is non-negative at every feasible point. With −1 on the left, there is no such point.
 For a maximum the left side is bound − f. No floating-point number enters.
+
+A proof by cases splits the set into p ≥ 0 and p < 0, again and again, and has such an identity for
+each part. There a product of the strictly positive constraints may stand in for the 1 in −1.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from flint import fmpq, fmpz_mat
@@ -48,44 +52,105 @@ class Certificate:
     """A proof of `bound`, or of infeasibility if that is None.
 
     The identity holds after each x in `change` is replaced by centre + scale·x, which loses no
-    point as the scale is not zero. `ideal` holds (index of an equality, ψ).
+    point as the scale is not zero. `ideal` holds (index of an equality, ψ). For infeasibility the
+    left side is minus the product of the constraints in `strict`.
     """
 
     bound: fmpq | None
     change: Mapping[str, tuple[fmpq, fmpq]]
     squares: Sequence[Squares]
     ideal: Sequence[tuple[int, Polynomial]]
+    strict: Sequence[int] = ()
 
 
-def verify(problem: Problem, certificate: Certificate) -> None:
-    """Raise `NotProved` unless the certificate proves its claim about this problem."""
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """A proof by cases of `bound`, or of infeasibility if that is None.
+
+    `steps` is a tree in preorder. A polynomial p is followed by the steps for p ≥ 0, and then by
+    those for p < 0. Each case's constraint is numbered after those that it already has.
+    """
+
+    bound: fmpq | None
+    steps: Sequence[Polynomial | Certificate]
+
+
+def verify(problem: Problem, proof: Certificate | Cases) -> None:
+    """Raise `NotProved` unless the proof's claim about this problem follows."""
+    sign = -1 if problem.maximize else 1
+    for constraints, certificate in leaves(problem, proof):
+        _require_identity(problem, constraints, certificate)
+        if certificate.bound is not None:
+            enough = proof.bound is not None and sign * (certificate.bound - proof.bound) >= 0
+            _require(enough, "a case has a weaker bound than the whole")
+
+
+def leaves(
+    problem: Problem, proof: Certificate | Cases
+) -> Iterator[tuple[Sequence[Constraint], Certificate]]:
+    """Each case's constraints, until the next is asked for, and its certificate.
+
+    Raises `NotProved` unless the cases cover the feasible set.
+    """
+    whole = {*problem.integer, *problem.binary}
+    # None of these is strict: the user's own < and > mean ≤ and ≥.
+    constraints = [Constraint(c.polynomial, c.equality) for c in problem.constraints]
+    open_cases: list[tuple[int, list[Constraint]]] = [(len(constraints), [])]
+    for step in proof.steps if isinstance(proof, Cases) else [proof]:
+        _require(bool(open_cases), "there are steps after the last case")
+        inherited, own = open_cases.pop()
+        constraints[inherited:] = own
+        if isinstance(step, Polynomial):
+            open_cases += [(len(constraints), [c]) for c in reversed(sides(step, whole))]
+        else:
+            yield constraints, step
+    _require(not open_cases, "a case is missing")
+
+
+def sides(p: Polynomial, whole: Set[str]) -> tuple[Constraint, Constraint]:
+    """p ≥ 0, and −p > 0. If p takes only whole values, the second is −p − 1 ≥ 0."""
+    if p.names <= whole and all(c.q == 1 for c in p.terms.values()):
+        return Constraint(p), Constraint(-p - Polynomial.constant(1))
+    return Constraint(p), Constraint(-p, strict=True)
+
+
+def _require_identity(
+    problem: Problem, constraints: Sequence[Constraint], certificate: Certificate
+) -> None:
     change = certificate.change
     _require(all(scale for _, scale in change.values()), "a variable is scaled by zero")
-    constraints = [
-        Constraint(c.polynomial.substitute(change), c.equality) for c in problem.constraints
-    ]
+
+    @cache
+    def constraint(index: int) -> Constraint:
+        _require(0 <= index < len(constraints), f"the problem has no constraint {index + 1}")
+        c = constraints[index]
+        return Constraint(c.polynomial.substitute(change), c.equality, c.strict)
+
     parts = []
     for squares in certificate.squares:
         _require_positive(squares)
-        parts.append(multiplier(squares.factors, constraints) * expand(squares))
+        parts.append(multiplier(squares.factors, constraint) * expand(squares))
     for index, psi in certificate.ideal:
-        h = _constraint(constraints, index)
+        h = constraint(index)
         _require(h.equality, f"constraint {index + 1} is used as an equality, but is not one")
         parts.append(psi * h.polynomial)
 
     if certificate.bound is None:
         left = Polynomial.constant(-1)
+        for index in certificate.strict:
+            _require(constraint(index).strict, f"constraint {index + 1} is not strict")
+            left = left * constraint(index).polynomial
     else:
         left = problem.objective.substitute(change) - Polynomial.constant(certificate.bound)
         left = -left if problem.maximize else left
     _require(Polynomial.sum(parts).terms == left.terms, "the polynomial identity does not hold")
 
 
-def multiplier(factors: Sequence[Factor], constraints: Sequence[Constraint]) -> Polynomial:
+def multiplier(factors: Sequence[Factor], constraint: Callable[[int], Constraint]) -> Polynomial:
     """The product of the factors, which is non-negative at every feasible point."""
     product = Polynomial.constant(1)
     for factor in factors:
-        chosen = [(_constraint(constraints, index), weight) for index, weight in factor]
+        chosen = [(constraint(index), weight) for index, weight in factor]
         _require(all(c.equality or w >= 0 for c, w in chosen), "an inequality's weight is negative")
         product = product * Polynomial.sum(c.polynomial * w for c, w in chosen)
     return product
@@ -142,11 +207,6 @@ def _require_positive(squares: Squares) -> None:
             margin[i] -= magnitude
             margin[j] -= magnitude
     _require(min(margin) >= 0, "a slack matrix is not diagonally dominant")
-
-
-def _constraint(constraints: Sequence[Constraint], index: int) -> Constraint:
-    _require(0 <= index < len(constraints), f"the problem has no constraint {index + 1}")
-    return constraints[index]
 
 
 def _require(condition: bool, reason: str) -> None:

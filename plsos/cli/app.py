@@ -15,6 +15,7 @@ from plsos.cli.estimate import estimate
 from plsos.cli.export import export
 from plsos.cli.plot import plot
 from plsos.cli.portfolio import portfolio
+from plsos.cli.sdp import sdp
 from plsos.cli.solve import solve
 from plsos.cli.sweep import sweep
 from plsos.cli.verify import verify
@@ -25,7 +26,7 @@ FAILED, BAD_INPUT, DEVICE_FAILED = 1, 2, 3
 
 
 @click.group(
-    commands=[solve, portfolio, verify, sweep, estimate, export, plot, devices],
+    commands=[solve, portfolio, sdp, verify, sweep, estimate, export, plot, devices],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="plsos", message="%(prog)s %(version)s")

@@ -86,7 +86,11 @@ class ExpressionCommand(click.Command):
 # Each flag's type, the name of its value, and its help. One that is left out stays None, so that
 # each default lives in the library alone.
 _FLAGS: dict[str, tuple[Any, str | None, str]] = {
-    "order": (Order(), "K", "Relaxation order, or auto to raise it.  [default: the lowest]"),
+    "order": (
+        Order(),
+        "K",
+        "Relaxation order, or auto for orders and cases.  [default: the lowest]",
+    ),
     "sparse": (bool, None, "Split into cliques: smaller, maybe weaker."),
     "device": (str, "D", "A profile's name, a TOML profile, or classical.  [default: lightning]"),
     "shots": (ShotCount(), "N", "Total budget of shots.  [default: 1e6]"),
@@ -95,7 +99,11 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "amplify": (bool, None, "Discard fewer shots, with deeper circuits."),
     "seed": (int, "S", "Random seed.  [default: a new one]"),
     "tol": (float, "T", "Relative gap that is optimal.  [default: 1e-4]"),
-    "atol": (float, "T", "Absolute gap that is optimal.  [default: 1e-6]"),
+    "atol": (
+        float,
+        "T",
+        "Absolute gap that is optimal.  [default: 1e-6, or less for a small objective]",
+    ),
     "time-limit": (float, "SECONDS", "Then return the best result so far."),
     "method": (str, "M", METHOD_HELP),
     "form": (str, "F", "sos, simplex, orthonormal, sphere or ball."),

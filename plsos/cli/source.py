@@ -42,7 +42,7 @@ def read_problem(source: str, constraints: tuple[str, ...], maximize: bool) -> P
     if os.path.isfile(os.path.expanduser(source)):
         raise InputError(
             f"--maximize is for expressions; in {source}, write maximize = ..., "
-            'or "set": "sup" if it is a POEMA file'
+            'or "set": "sup" if it is a POEMA file, or else its own word for that'
         )
     return Problem(
         problem.objective, problem.constraints, variables=problem.variables, maximize=True

@@ -12,7 +12,7 @@ from plsos.results.display import outward
 from plsos.runtime.messages import printable
 
 if TYPE_CHECKING:
-    from plsos.certificate.readable import Proof
+    from plsos.certificate.readable import Proof, ProofByCases
     from plsos.results.runfile import Claim
 
 # These keep the output within one screen of 80 columns.
@@ -49,6 +49,8 @@ def verify(path: str, show: bool, exact: bool, any_size: bool) -> None:
     rows += [("" if i else "subject to", c) for i, c in enumerate(constraints[:MAX_CONSTRAINTS])]
     if len(constraints) > MAX_CONSTRAINTS:
         rows.append(("", f"and {len(constraints) - MAX_CONSTRAINTS:,} more"))
+    if problem.integer:
+        rows.append(("integer", ", ".join(problem.integer)))
     click.echo(table([(label, shorten(text, WIDTH)) for label, text in rows]) + "\n")
 
     if proof is not None:
@@ -65,7 +67,7 @@ def verify(path: str, show: bool, exact: bool, any_size: bool) -> None:
     click.echo(f"The file's {other} bound, estimate and points are not part of the proof.")
 
 
-def _proof(path: str, claim: Claim, any_size: bool) -> Proof:
+def _proof(path: str, claim: Claim, any_size: bool) -> Proof | ProofByCases:
     from plsos.certificate.readable import readable, written_terms
 
     if not any_size and written_terms(claim.certificate) > MAX_WRITTEN_TERMS:

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from plsos.errors import InputError
+from plsos.formats.gams import read_gams
+from plsos.formats.lp import read_lp
 from plsos.formats.poema import problem_from_poema
 from plsos.problem.parser import parse_polynomial
 from plsos.problem.problem import Problem
@@ -15,7 +18,7 @@ from plsos.runtime.files import MAX_TOML_BYTES, check_keys, parse_toml, read_tex
 from plsos.runtime.messages import located, quote
 
 FORMAT = 1
-_KEYS = ("minimize", "maximize", "variables", "subject_to", "format")
+_KEYS = ("minimize", "maximize", "variables", "subject_to", "binary", "integer", "format")
 _OTHER_WORDS = {
     "constraints": "subject_to",
     "constraint": "subject_to",
@@ -27,11 +30,26 @@ _OTHER_WORDS = {
     "max": "maximize",
     "vars": "variables",
 }
-_SUFFIX = re.compile(r"\.(toml|json|txt|csv|ya?ml|dat|xlsx)\s*\Z", re.IGNORECASE)
+_SUFFIX = re.compile(
+    r"\.(toml|json|txt|csv|ya?ml|dat|xlsx|gms|lp|pip|nl|osil|mps|dat-s)\s*\Z", re.IGNORECASE
+)
 # /a, ./a, ~/a, C:\a, or else a.b and dir/foo
 _PATH = re.compile(
     r"(~|\.{0,2}|[A-Za-z]:)[/\\]|(?=.*[^\W\d]{2})(?![\d.]+/)[\w-]+[./\\][\w./\\-]*\Z"
 )
+_READERS: dict[str, Callable[[str, str], Problem]] = {
+    ".gms": read_gams,
+    ".lp": read_lp,
+    ".pip": partial(read_lp, pip=True),
+}
+_CONVERT = "files are not supported; convert it to GAMS, LP or PIP, as SCIP's `write problem` does"
+_UNREAD = {
+    ".nl": f"AMPL's NL {_CONVERT}",
+    ".osil": f"OSiL {_CONVERT}",
+    ".mps": f"MPS {_CONVERT}",
+    ".dat-s": "an SDPA file holds a semidefinite program; give it to `plsos sdp`",
+    ".gz": "the file is compressed; unpack it first",
+}
 _LONGEST_PATH = 4096  # PATH_MAX on Linux
 
 
@@ -59,7 +77,7 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         "maximize" if problem.maximize else "minimize": str(problem.objective),
         "variables": list(problem.variables),
         "subject_to": [str(constraint) for constraint in problem.constraints],
-    }
+    } | ({"integer": list(problem.integer)} if problem.integer else {})
 
 
 def problem_from_dict(table: Mapping[str, Any], where: str = "problem") -> Problem:
@@ -82,11 +100,18 @@ def problem_from_dict(table: Mapping[str, Any], where: str = "problem") -> Probl
             keys.get("subject_to", ()),
             variables=keys.get("variables"),
             maximize="maximize" in keys,
+            binary=keys.get("binary"),
+            integer=keys.get("integer"),
         )
 
 
 def _read_file(path: str) -> Problem:
+    suffix = os.path.splitext(path.strip())[1].lower()
+    if suffix in _UNREAD and os.path.isfile(os.path.expanduser(path)):
+        raise InputError(f"{path}: {_UNREAD[suffix]}")
     text = read_text(path, MAX_TOML_BYTES)
+    if suffix in _READERS:
+        return _READERS[suffix](text, path)
     if path.lower().endswith(".json") or text.lstrip().startswith("{"):  # no TOML starts with {
         return problem_from_poema(text, path)
     return problem_from_dict(parse_toml(text, path), path)

@@ -14,11 +14,10 @@ from autograd.tracer import isbox
 from flint import fmpq
 
 from plsos.backends.accounting.fingerprint import fingerprint
-from plsos.certificate.verify import NotProved
+from plsos.certificate.verify import Certificate, NotProved
 from plsos.errors import InputError
 from plsos.formats.load import load_problem, problem_to_dict
 from plsos.gradients.sensitivity import Sensitivity
-from plsos.mmw.stopping import StopReason
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import exact
@@ -46,8 +45,8 @@ class _Solve(Annealing):
         self.blocks = structure
         self.bracket.needs_moments = True
 
-    def bound(self) -> StopReason:
-        return self._bound(self.blocks)
+    def structure_at(self, order: int) -> BlockStructure:
+        return self.blocks
 
 
 class ParametricBound:
@@ -114,7 +113,7 @@ class ParametricBound:
     def _gradient(self, values: Any) -> Floats:
         point, _ = self._solved(values)
         bracket, family = self._solver.bracket, self._family
-        if bracket.certificate is None or bracket.dual is None:
+        if not isinstance(bracket.certificate, Certificate) or bracket.dual is None:
             raise NotProved("the solve ended before it had moments, so there is no gradient")
         relaxation, moments = bracket.dual
         if len(self._solver.blocks.ideal(self._at(_nearby(point))).span.rows) != len(

@@ -46,7 +46,11 @@ class Sensitivity:
             for k, factor in enumerate(factors):
                 if rate := self._factor_rate(factor, rates):
                     others = [*factors[:k], *factors[k + 1 :]]
-                    parts.append(-sigma * rate * multiplier(others, relaxation.problem.constraints))
+                    parts.append(
+                        -sigma
+                        * rate
+                        * multiplier(others, relaxation.problem.constraints.__getitem__)
+                    )
         direct = self._value(objective.substitute(change), 0.0)
         through = self._value(Polynomial.sum(parts), NEGLIGIBLE * float(relaxation.unit))
         return None if direct is None or through is None else direct + through

@@ -20,6 +20,7 @@ class StopReason(Enum):
     OUT_OF_SHOTS = "The shots ran out"
     OUT_OF_REACH = "The circuits reached the device's limit"
     STALLED = "The descent stalled"
+    CASES_STALLED = "Neither more cases nor a higher order narrowed the gap"
     OUT_OF_RANGE = "The numbers left the range of floats"
     DEVICE_FAILED = "The device failed"
 

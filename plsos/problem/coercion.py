@@ -81,6 +81,16 @@ class Reader:
                 )
         return tuple(sorted(self._used, key=names.natural_key))
 
+    def subset(self, role: str, variables: Any) -> tuple[str, ...]:
+        """Some of the problem's variables, once all of its formulas have been read."""
+        with located(role):
+            chosen = self._list(() if variables is None else variables)
+            known = self._used if self._listed is None else self._listed
+            for name in chosen:
+                if name not in known:
+                    raise InputError(names.unknown_variable(name, known))
+        return tuple(chosen)
+
     def notes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self._notes + self._sympy.notes))
 

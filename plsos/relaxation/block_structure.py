@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from flint import fmpq
+
 from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
 from plsos.relaxation.assembly import Block
@@ -80,11 +82,16 @@ class BlockStructure:
         )
 
     def ideal(self, problem: Problem) -> Ideal:
-        return Ideal(problem, 2 * self.order, self.cliques)
+        return Ideal(problem, 2 * self.order, self.cliques, whole=self.textbook)
 
     def blocks(self, problem: Problem, ideal: Ideal) -> list[Block]:
         stated = [g for g in inequalities(problem) if ideal.span.remainder(g.polynomial.terms)]
         multipliers = stated if self.textbook else pair_bounds(stated + implied_bounds(problem))
+        multipliers += [
+            Multiplier((((index, fmpq(sign)),),), problem.constraints[index].polynomial * sign)
+            for index in ideal.left_out
+            for sign in (1, -1)
+        ]
         cover = Cover(self.cliques)
         polytope = NewtonPolytope(problem.objective, self.unconstrained)
 

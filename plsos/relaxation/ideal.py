@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -13,28 +14,51 @@ from plsos.relaxation.basis import monomials
 from plsos.relaxation.cliques import Clique, Cover
 from plsos.relaxation.echelon import Echelon, Terms
 
+MOST_BITS = 1_000_000
+"""Of the rows from nonlinear equalities, where there are several. That takes under a second."""
+
 
 class Ideal:
     """The span of h·m, for each equality h = 0 and each monomial m of its cliques, up to a degree.
 
     Its pivots are leading monomials in graded lexicographic order. The others are *standard*:
     their moments are the relaxation's free unknowns, and fix all the rest.
+
+    Unless it must be `whole`, it leaves out nonlinear equalities whose elimination makes the
+    numbers too long. `left_out` numbers them, to be taken as h ≥ 0 and −h ≥ 0.
     """
 
-    def __init__(self, problem: Problem, degree: int, cliques: Sequence[Clique] = ()) -> None:
+    def __init__(
+        self, problem: Problem, degree: int, cliques: Sequence[Clique] = (), *, whole: bool = True
+    ) -> None:
         equalities = {i: c.polynomial for i, c in enumerate(problem.constraints) if c.equality}
         self._rank = _rank_variables(problem, list(equalities.values()))
+        cover = Cover(cliques or [frozenset(problem.variables)])
+        self.left_out: list[int] = []
+        if not self._eliminate(equalities, degree, cover, math.inf if whole else MOST_BITS):
+            self.left_out = [i for i, h in equalities.items() if h.degree > 1 and len(h.terms) > 2]
+            simple = {i: h for i, h in equalities.items() if i not in self.left_out}
+            self._eliminate(simple, degree, cover, math.inf)
+
+    def _eliminate(
+        self, equalities: Mapping[int, Polynomial], degree: int, cover: Cover, bits: float
+    ) -> bool:
+        """False if the rows of the nonlinear equalities come to more than these bits."""
         self.span: Echelon[tuple[int, Monomial]] = Echelon(self._leading)
         self._found_at: dict[Monomial, tuple[int, set[str]]] = {}
-        cover = Cover(cliques or [frozenset(problem.variables)])
+        several = sum(h.degree > 1 for h in equalities.values()) > 1
         for total in range(degree + 1):
             for index, h in equalities.items():
-                extra = total - h.degree
+                extra, counted = total - h.degree, several and h.degree > 1 and len(h.terms) > 2
                 for m in (m for c in cover(h.names) for m in monomials(c, extra, extra)):
                     row = {tuple(sorted(m + a)): c for a, c in h.terms.items()}
                     if self.span.add(row, (index, m)):
-                        pivot = next(reversed(self.span.rows))
-                        self._found_at[pivot] = total, set().union(*self.span.rows[pivot])
+                        pivot, row = next(reversed(self.span.rows.items()))
+                        self._found_at[pivot] = total, set().union(*row)
+                        bits -= counted * sum(c.height_bits() for c in row.values())
+                        if bits < 0:
+                            return False
+        return True
 
     @property
     def inconsistent(self) -> bool:

@@ -115,7 +115,11 @@ def choose_scaling(
     boxed = np.isfinite(lower) & np.isfinite(upper) & ~np.isclose(lower, upper, PINNED, 0)
     width = np.subtract(upper, lower, out=np.full(len(names), np.inf), where=boxed) / 2
     middle = np.where(boxed, np.where(boxed, lower, 0) + width, np.clip(0, lower, upper))
-    if boxed.all() and _shift_work(problem) > MOST_SHIFT_WORK:
+    if (
+        boxed.all()
+        and _shift_work(problem) > MOST_SHIFT_WORK
+        and _near_planes(problem, middle, width)
+    ):
         return Scaling.near(names, middle, width)
     centre, spread = _middle(problem, points or [middle])
     offset = np.abs(centre - middle)[boxed] / width[boxed]
@@ -146,6 +150,19 @@ def _middle(problem: Problem, points: Sequence[Floats]) -> tuple[Floats, Floats]
     images = [*points, *(np.where(mirrored, -point, point) for point in points)]
     low, high = np.min(images, axis=0), np.max(images, axis=0)
     return (low + high) / 2, (high - low) / 2
+
+
+def _near_planes(problem: Problem, middle: Floats, width: Floats) -> bool:
+    """Whether a box's centre is near each linear constraint's set. That of a simplex is not."""
+    index = {name: i for i, name in enumerate(problem.variables)}
+    for c in (c for c in problem.constraints if c.polynomial.degree == 1):
+        slopes = {index[m[0]]: float(a) for m, a in c.polynomial.terms.items() if m}
+        value = float(c.polynomial.terms.get((), 0)) + sum(a * middle[i] for i, a in slopes.items())
+        if (abs(value) if c.equality else -value) > math.hypot(
+            *(a * width[i] for i, a in slopes.items())
+        ):
+            return False
+    return True
 
 
 def _shift_work(problem: Problem) -> int:

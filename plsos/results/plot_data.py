@@ -13,7 +13,6 @@ import numpy as np
 
 from plsos.certificate.verify import NotProved
 from plsos.errors import InputError
-from plsos.formats.load import problem_from_dict
 from plsos.problem.problem import Problem
 from plsos.results import runfile
 from plsos.results.result import Result, Status
@@ -78,7 +77,7 @@ def read_plot_data(run: Result | str | os.PathLike[str], *, any_size: bool = Fal
             raise InputError(
                 f"it holds no problem; a run file is written by {runfile.written_by()}"
             )
-        return _plot_data(data, problem_from_dict(data["problem"]), Status.NO_BOUND, None)
+        return _plot_data(data, runfile.stored_problem(data), Status.NO_BOUND, None)
     except (InputError, ValueError, RecursionError) as error:
         raise InputError(f"{where}: cannot be drawn: {error}") from None
 

@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from plsos.certificate.readable import Proof, readable
-from plsos.certificate.verify import Certificate, NotProved, verify
+from plsos.certificate.readable import Proof, ProofByCases, readable
+from plsos.certificate.verify import Cases, Certificate, NotProved, verify
 from plsos.mmw.stopping import StopReason
 from plsos.problem.problem import Problem
 from plsos.results.display import as_html, as_text
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from plsos.mmw.oracle import Tally
 
 FORMAT = 1
-"""The version of the JSON result and of the run file."""
+"""The version of the JSON result, and of a run file whose proof has no cases."""
 
 
 class Status(StrEnum):
@@ -165,7 +165,7 @@ class Result:
     seed: int
     usage: Usage
     problem: Problem = field(repr=False, compare=False)
-    certificate: Certificate | None = field(repr=False, compare=False)
+    certificate: Certificate | Cases | None = field(repr=False, compare=False)
     history: tuple[Progress, ...] = field(repr=False, compare=False)
     guarantee: Guarantee | None = None
     """Only the paper's method has one."""
@@ -201,7 +201,7 @@ class Result:
             )
         )
 
-    def proof(self) -> Proof:
+    def proof(self) -> Proof | ProofByCases:
         """The proof as exact squares of polynomials in the problem's variables. It prints rounded.
 
         Raises `NotProved` if there is none, as under `no_bound`.

@@ -13,9 +13,9 @@ from typing import Any
 from flint import fmpq
 
 from plsos.certificate import verify as verifier
-from plsos.certificate.storage import certificate_from_dict, certificate_to_dict
+from plsos.certificate.storage import cases_from_dict, certificate_from_dict, certificate_to_dict
 from plsos.certificate.verification_cost import verification_cost
-from plsos.certificate.verify import Certificate, NotProved
+from plsos.certificate.verify import Cases, Certificate, NotProved
 from plsos.errors import InputError
 from plsos.formats.load import problem_from_dict, problem_to_dict
 from plsos.problem.problem import Problem
@@ -23,6 +23,7 @@ from plsos.results.result import FORMAT, Result, Status
 from plsos.runtime.files import parse_json, read_text, write_atomically
 from plsos.runtime.messages import FLAGS, option, quote
 
+CASES_FORMAT = 2
 MAX_BYTES = 256 * 2**20  # holds a full Gram factor of 4,000 rows
 MAX_VALUES = 2_500_000  # each takes up to 150 bytes once read; 40 variables at order 2 need half
 MAX_BOUND_DIGITS = 1_000  # a double written out in full has at most 767
@@ -37,17 +38,23 @@ class Claim:
 
     problem: Problem = field(repr=False)
     bound: float | None
-    certificate: Certificate = field(repr=False, compare=False)
+    certificate: Certificate | Cases = field(repr=False, compare=False)
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     """Write the run file. A reader finds the old file or the whole new one, never a part."""
     certificate = result.certificate
-    data = result.to_dict() | {
+    data: dict[str, Any] = result.to_dict() | {
         "problem": problem_to_dict(result.problem),
         "certificate": None if certificate is None else certificate_to_dict(certificate),
         "history": [moment.to_dict() for moment in result.history],
     }
+    if isinstance(certificate, Cases):
+        data["format"] = CASES_FORMAT
+    elif (
+        result.problem.integer
+    ):  # the proof holds without it, and format 1's problem has no such key
+        data["integer"] = data["problem"].pop("integer")
     lines = [f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in data.items()]
     write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -75,9 +82,10 @@ def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> C
                 f"use {option('any_size', True)}"
             )
         data = _parse(text, run)
-        certificate = certificate_from_dict(_present(data.get("certificate"), data.get("status")))
+        read = cases_from_dict if data["format"] == CASES_FORMAT else certificate_from_dict
+        certificate = read(_present(data.get("certificate"), data.get("status")))
         try:
-            problem = problem_from_dict(data.get("problem", {}))
+            problem = stored_problem(data)
         except InputError as error:
             raise NotProved(f"the problem is damaged: {error}") from None
         claim = _stated_claim(data, problem, certificate)
@@ -91,6 +99,14 @@ def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> C
     return claim
 
 
+def stored_problem(data: Mapping[str, Any]) -> Problem:
+    """The problem in a run file's data."""
+    table = data.get("problem", {})
+    if "integer" in data and isinstance(table, dict):
+        table = table | {"integer": data["integer"]}
+    return problem_from_dict(table)
+
+
 def _present(certificate: Any, status: object) -> Any:
     if status == Status.NO_BOUND:
         raise NotProved("its status is no_bound, so it claims nothing")
@@ -99,7 +115,9 @@ def _present(certificate: Any, status: object) -> Any:
     return certificate
 
 
-def _stated_claim(data: Mapping[str, Any], problem: Problem, certificate: Certificate) -> Claim:
+def _stated_claim(
+    data: Mapping[str, Any], problem: Problem, certificate: Certificate | Cases
+) -> Claim:
     """The claim in `data`, provided that it follows from the certificate's own."""
     if data.get("variables") != list(problem.variables):
         raise NotProved("its variables are not those of its problem")
@@ -155,9 +173,9 @@ def _parse(text: str, path: object) -> dict[str, Any]:
         raise InputError(
             f'{path}: not a run file: no "format" number; give one written by {written_by()}'
         )
-    if data["format"] != FORMAT:
+    if data["format"] not in (FORMAT, CASES_FORMAT):
         raise InputError(
-            f"{path}: its format is {quote(str(data['format']))}, and this version reads format "
-            f"{FORMAT}; use the version of plsos that wrote it"
+            f"{path}: its format is {quote(str(data['format']))}, and this version reads formats "
+            f"{FORMAT} and {CASES_FORMAT}; use the version of plsos that wrote it"
         )
     return data

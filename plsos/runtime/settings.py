@@ -10,6 +10,9 @@ from typing import Any
 from plsos.errors import InputError
 
 DEFAULT_SHOTS = 1_000_000
+DEFAULT_ATOL = 1e-6
+"""For an objective of size 1 or more. A smaller one gets a smaller default, in proportion."""
+
 MOST_SHOTS = 10**15
 """Counts are held in floats, which are exact up to about here."""
 
@@ -22,7 +25,7 @@ class Settings:
     analytic: bool = False
     seed: int | None = None
     tol: float = 1e-4
-    atol: float = 1e-6
+    atol: float | None = None
     time_limit: float | None = None
 
     def __post_init__(self) -> None:
@@ -31,13 +34,13 @@ class Settings:
             shots=None if shots is None else whole("shots", shots, 1, MOST_SHOTS),
             seed=None if seed is None else whole("seed", seed, 0),
             tol=non_negative("tol", self.tol),
-            atol=non_negative("atol", self.atol),
+            atol=None if self.atol is None else non_negative("atol", self.atol),
             time_limit=None if limit is None else non_negative("time limit", limit),
         )
 
-    def tolerance(self, value: float) -> float:
-        """The widest bracket around this value that counts as optimal."""
-        return max(self.tol * abs(value), self.atol)
+    def absolute(self, size: float) -> float:
+        """`atol`, or its default for an objective of this size."""
+        return DEFAULT_ATOL * min(size or 1.0, 1.0) if self.atol is None else self.atol
 
 
 def non_negative(name: str, value: Any) -> float:

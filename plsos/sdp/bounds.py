@@ -17,6 +17,9 @@ from plsos.sdp.standard import Standard
 MARGINS = (1e-15, 1e-13, 1e-10)
 """The least eigenvalues to try for in turn, over N times the size of the weights."""
 
+RAY = 1e-4
+"""X counts as a ray if the rows' values are under this share of its norm, and its cost is not."""
+
 FEASIBLE = 1e-7
 """X counts as feasible if no row is violated by more than this, relative to its norm and X's."""
 
@@ -35,6 +38,8 @@ class SdpBounds:
         self.violation: float | None = None
         self.feasible = False
         self.guarantee: Guarantee | None = None
+        self._inside: Floats | None = None
+        self._unproved: Floats | None = None
 
     def offer_matrix(self, flat: Floats) -> None:
         """Take the nearest positive semidefinite matrix, unless that gives up a feasible one."""
@@ -52,6 +57,12 @@ class SdpBounds:
             self.value = float(traces[0] * standard.norms[0])
             self.violation = float(np.max(excess * standard.norms[1:], initial=0))
 
+    def offer_estimate(self, estimate: float) -> None:
+        """Keep it, unless the last is nearer to the value of a feasible X."""
+        if self.feasible and self.value is not None and self.estimate is not None:
+            estimate = min(self.estimate, estimate, key=lambda e: abs(e - (self.value or 0)))
+        self.estimate = estimate if np.isfinite(estimate) else None
+
     def offer_weights(self, weights: Floats) -> None:
         """Try these weights as a proof of a bound, and those of the Aᵢ as one of infeasibility."""
         standard = self.standard
@@ -62,18 +73,43 @@ class SdpBounds:
             self.dual = standard.dual(weights / weights[0])
         if weights[0] > 0:
             self._bound(weights)
+            if self.lower_bound is None:
+                self._unproved = weights
+            elif self._unproved is not None:  # these may have lacked only a way inward
+                self._bound(self._unproved)
+                self._unproved = None
         if not self.feasible and weights[1:] @ standard.rhs < 0:
             self._refute(np.append(0.0, weights[1:]))
 
     def _bound(self, weights: Floats) -> None:
         standard = self.standard
-        for repaired in self._repairs(weights, standard.interior):
+        for repaired in self._repairs(weights, self._inward(weights)):
             dual = standard.dual(repaired / repaired[0])
             if self.lower_bound is not None and dual @ standard.sdp.rhs <= self.lower_bound:
                 return
             if (value := proved_value(standard.sdp, dual)) is not None:
                 self.lower_bound, self.dual = safely_below(value), dual
                 return
+
+    def _inward(self, weights: Floats) -> Floats | None:
+        """Weights with Σ w_γ·B_γ ⪰ I: from the matrices alone, or else the first offered."""
+        main = self.standard.main
+        if self.standard.interior is None and self._inside is None:
+            lowest = lowest_eigenvalue(main, main.combine(weights))
+            if lowest > MARGINS[-1] * np.abs(weights).sum():
+                self._inside = weights / lowest
+        return self._inside if self.standard.interior is None else self.standard.interior
+
+    @property
+    def runs_away(self) -> bool:
+        """Whether X is a ray along which the cost falls, to within the tolerance of feasibility."""
+        if self.matrix is None or self.value is None:
+            return False
+        standard, size = self.standard, float(np.linalg.norm(self.matrix))
+        traces = np.abs(standard.rhs).max(initial=0) + (self.violation or 0) / standard.norms[
+            1:
+        ].min(initial=np.inf)
+        return bool(traces < RAY * size and self.value < -RAY * size * standard.norms[0])
 
     def _refute(self, weights: Floats) -> None:
         standard = self.standard
@@ -100,4 +136,6 @@ class SdpBounds:
         """Whether a feasible X and the proved bound agree to within the tolerance."""
         if self.lower_bound is None or self.value is None or not self.feasible:
             return False
-        return abs(self.value - self.lower_bound) <= settings.tolerance(self.value)
+        assert self.matrix is not None
+        atol = settings.absolute(float(self.standard.norms[0] * np.trace(self.matrix)))
+        return abs(self.value - self.lower_bound) <= max(settings.tol * abs(self.value), atol)

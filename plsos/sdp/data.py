@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from plsos.errors import InputError
+from plsos.formats.sdpa import SdpaFile
+from plsos.problem.rational import to_exact, to_float
 from plsos.relaxation.size import BYTES_PER_ENTRY
 from plsos.runtime.memory import available_memory
 from plsos.runtime.settings import non_negative
@@ -38,6 +43,30 @@ class Sdp:
     inequality: NDArray[np.bool_]
     bounded: bool
     blocks: list[Ints]
+    written: tuple[Sequence[fmpq], Sequence[fmpq]] | None = None
+    """The values of `entries` and `rhs` as a file has them, where floats only come near."""
+
+    @cached_property
+    def exact(self) -> tuple[Sequence[fmpq], Sequence[fmpq]]:
+        """The values of `entries` and of `rhs` that a proof is about."""
+        return self.written or (
+            list(map(to_exact, self.entries.data)),
+            list(map(to_exact, self.rhs)),
+        )
+
+    @classmethod
+    def of_file(cls, file: SdpaFile) -> Sdp:
+        """SDPA's maximum of tr(F₀Y) is minus this minimum."""
+        mirrored = {(k, j, i): value for (k, i, j), value in file.entries.items()}
+        given = {at: value if at[0] else -value for at, value in (file.entries | mirrored).items()}
+        owner, row, column = np.array(list(given), dtype=np.int64).reshape(-1, 3).T
+        values = _numbers("a matrix", list(map(to_float, given.values())))
+        if np.abs(values).min(initial=1) < 1 / RANGE:
+            raise InputError(f"a matrix has an entry that is below {1 / RANGE:g}, and not 0")
+        rhs, size = _numbers("c", list(map(to_float, file.rhs))), file.size
+        entries = sparse.coo_array((values, (row * size + column, owner)), (size**2, len(rhs) + 1))
+        written, equal = (list(given.values()), file.rhs), np.zeros(len(rhs), dtype=bool)
+        return cls(size, entries, rhs, equal, False, _blocks(size, row, column), written)
 
     @classmethod
     def checked(cls, cost: Any, rows: Any, rhs: Any, inequality: Any, trace_bound: Any) -> Sdp:

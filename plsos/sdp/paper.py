@@ -15,6 +15,7 @@ from plsos.paper.guarantee import shot_assumption
 from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.slater import lowest_eigenvalue, slater_point
 from plsos.results.result import Assumption, Guarantee
+from plsos.runtime.messages import FLAGS, option
 from plsos.runtime.types import Floats
 from plsos.sdp.bounds import SdpBounds
 from plsos.sdp.standard import Standard
@@ -34,9 +35,10 @@ def bisect(bounds: SdpBounds, run: Run) -> StopReason:
     """Run the binary search from [−1, 1], and offer what it finds to `bounds`."""
     standard, epsilon = bounds.standard, float(run.options.epsilon or DEFAULT_EPSILON)
     if standard.ceiling is None:
+        other = "" if FLAGS.get() else "pass trace_bound, or "
         raise InputError(
             "the paper's method needs a bound on tr X, and none was found to follow from the "
-            'constraints; pass trace_bound, or use method="anneal"'
+            f"constraints; {other}use {option('method', 'anneal')}"
         )
     trace = float(standard.ceiling[1:] @ standard.rhs) * ROOM
     if trace <= 0:

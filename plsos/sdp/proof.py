@@ -26,18 +26,18 @@ def proved_value(sdp: Sdp, dual: Floats, *, objective: bool = True) -> fmpq | No
         return None
     weights = [fmpq(int(objective)), *(-to_exact(y) for y in dual)]
     slack: dict[tuple[int, int], fmpq] = defaultdict(fmpq)
-    entries = sdp.entries
-    for cell, owner, value in zip(entries.row.tolist(), entries.col, entries.data, strict=True):
+    entries, (values, rhs) = sdp.entries, sdp.exact
+    for cell, owner, value in zip(entries.row.tolist(), entries.col, values, strict=True):
         # X is symmetric, so only the symmetric part of a matrix counts.
         i, j = divmod(cell, sdp.size)
-        half = weights[owner] * to_exact(value) / 2
+        half = weights[owner] * value / 2
         slack[i, j] += half
         slack[j, i] += half
     for block in sdp.blocks:
         indices = block.tolist()
         if not is_semidefinite([[slack[i, j] for j in indices] for i in indices]):
             return None
-    return sum((-w * to_exact(b) for w, b in zip(weights[1:], sdp.rhs, strict=True)), fmpq(0))
+    return sum((-w * b for w, b in zip(weights[1:], rhs, strict=True)), fmpq(0))
 
 
 def is_semidefinite(matrix: list[list[fmpq]]) -> bool:

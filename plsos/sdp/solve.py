@@ -15,7 +15,7 @@ from plsos.errors import InputError
 from plsos.mmw.stopping import StopReason
 from plsos.results.result import Guarantee, Status, Usage
 from plsos.runtime.deadline import Clock
-from plsos.runtime.messages import option
+from plsos.runtime.messages import FLAGS, option
 from plsos.runtime.settings import DEFAULT_SHOTS
 from plsos.runtime.types import Floats
 from plsos.sdp.bounds import SdpBounds
@@ -66,7 +66,7 @@ def solve_sdp(
     analytic: bool = False,
     seed: int | None = None,
     tol: float = 1e-4,
-    atol: float = 1e-6,
+    atol: float | None = None,
     time_limit: float | None = None,
     max_cost: float | None = None,
     journal: str | os.PathLike[str] | None = None,
@@ -91,12 +91,16 @@ def solve_sdp(
     keywords = {k: v for k, v in locals().items() if k in SolveOptions.__dataclass_fields__}
     options = SolveOptions(**keywords)
     clock = Clock(options.time_limit)
+    return solve_checked(Sdp.checked(C, A, b, inequality, trace_bound), options, clock)
+
+
+def solve_checked(sdp: Sdp, options: SolveOptions, clock: Clock) -> SdpResult:
+    method, epsilon = options.method, options.epsilon
     if (work := METHODS[method].sdp) is None:
         raise InputError(f"{option('method', method)} is for polynomial problems only")
-    standard = Standard.apply(Sdp.checked(C, A, b, inequality, trace_bound))
+    standard = Standard.apply(sdp)
 
     def identity(options: SolveOptions) -> dict[str, Any]:
-        sdp = standard.sdp
         arrays = (*sdp.entries.coords, sdp.entries.data, sdp.rhs, sdp.inequality)
         problem = fingerprint(sdp.size, [array.tolist() for array in arrays])
         return {
@@ -149,12 +153,21 @@ def _verdict(bounds: SdpBounds, run: Run, ending: StopReason) -> tuple[Status, s
         return Status.INFEASIBLE, "It is proved that no X meets the constraints."
     if bounds.closed(run.options):
         return Status.OPTIMAL, "X is feasible, and the proved bound is within the tolerance of it."
-    if ending is not StopReason.FINISHED:
+    if bounds.lower_bound is None and bounds.runs_away:
+        advice = (
+            "The program appears to be unbounded, and so its dual infeasible: the objective "
+            "improves without limit along a ray that keeps the constraints."
+        )
+    elif ending is not StopReason.FINISHED:
         advice = f"{ending.value}."
     elif bounds.guarantee is not None:
-        advice = 'Use a smaller epsilon, or method="anneal", which costs far less.'
+        advice = (
+            f"Use a smaller {option('epsilon')}, or the far cheaper {option('method', 'anneal')}."
+        )
     elif bounds.lower_bound is None:
-        advice = "The program may be unbounded, or its dual have no interior; try a trace_bound."
+        advice = "The program may be unbounded, or its dual have no interior; bound the trace" + (
+            "." if FLAGS.get() else " with trace_bound."
+        )
     elif run.oracle.tally.shots:
         advice = "More shots tighten it."
     else:

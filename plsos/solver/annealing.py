@@ -6,9 +6,9 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from plsos.certificate.infeasibility import of_contradiction
-from plsos.certificate.kkt import of_multipliers
-from plsos.certificate.verify import Certificate, NotProved
 from plsos.errors import InputError
 from plsos.mmw.anneal.exact import anneal_exactly
 from plsos.mmw.anneal.sampled import anneal_sampled
@@ -20,28 +20,35 @@ from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.facial import NoCertificate
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import Relaxation, relax
+from plsos.relaxation.linear_forms import blocks_in_forms
 from plsos.relaxation.scaling import Scaling, rescale
 from plsos.relaxation.size import largest_block
 from plsos.relaxation.slater import identity
 from plsos.results.result import Result
+from plsos.runtime.settings import Settings
 from plsos.runtime.types import Floats
+from plsos.solver.auto import Auto
 from plsos.solver.best_value import prove_on_face
 from plsos.solver.polynomial_solver import PolynomialSolver
-from plsos.solver.presolve import MOST_ENTRIES, Presolve
+from plsos.solver.presolve import FAILURES, MOST_ENTRIES, Presolve, in_scaling
 from plsos.solver.prover import SMALL, Prover
 from plsos.solver.run import Run
+from plsos.solver.shortcuts import by_multipliers, by_squares
 
 CLASSICAL_TOLERANCE_FACTOR = 0.01
 """Where stages need no circuits they cost little, so aim this far inside the tolerance."""
 
+FAR = 1e3
+"""Stages in a fixed basis narrow the gap by about this factor at most."""
+
+UNSOLVED = StopReason.FINISHED, StopReason.NO_CERTIFICATE, StopReason.OUT_OF_RANGE
+"""The endings after which another basis, or cases, may do better at the same order."""
+
+SHRINKINGS = (1.0, 2.0**-5, 2.0**-10)
+"""The scales at which a small basis is tried. A smaller one needs fewer digits of its solve."""
+
 RESCALINGS = (1 / 8, 1 / 8, 1 / 8, 8.0**4, 8.0)
 """The scales tried in turn when rounding, not the relaxation, ended a noise-free attempt."""
-
-TRIAL_SHARE = 0.25
-"""The share of the remaining shots that an order gets to show whether it is high enough."""
-
-PATIENCE = 4
-"""The search over orders ends after this many in a row that do not raise the bound."""
 
 
 class Annealing(PolynomialSolver):
@@ -50,12 +57,20 @@ class Annealing(PolynomialSolver):
     def __init__(self, problem: Problem, order: int, run: Run) -> None:
         super().__init__(problem, order, run)
         self._presolves: dict[int, Presolve] = {}
-        self._shortcut: tuple[Certificate | None, str] | None = None
+        self._auto: Auto | None = None
+        if run.options.rising or problem.integer:
+            self._auto = Auto(self, fixed=not run.options.rising and run.options.order is not None)
+        self._rescales = True
 
     def bound(self) -> StopReason:
-        if self.run.options.rising:
-            return self._rise()
-        return self._bound(self.structure_at(self.order))
+        if self._auto is not None:
+            return self._auto.run()
+        ending, bracket = self.attempt(self.order), self.bracket
+        free = self.run.options.order is None and not (self.oracle.samples or bracket.needs_moments)
+        if ending in UNSOLVED and free and bracket.search.bounded and not bracket.closed():
+            self._auto = Auto(self, fixed=True)  # narrower ranges need fewer digits
+            return self._auto.rescue() or ending
+        return ending
 
     def unmeasured(self) -> None:
         """The repair of G = I, the state of H = 0."""
@@ -76,50 +91,35 @@ class Annealing(PolynomialSolver):
         return self.structure(self.bracket.problem, self.run.options, order)
 
     def result(self, stop: StopReason) -> Result:
-        result = super().result(stop)
-        if self._shortcut is not None and self._shortcut[0] is result.certificate:
-            return replace(result, message=f"{result.message} {self._shortcut[1]}")
-        return result
+        if self._auto is not None:
+            self._auto.collect()
+        return super().result(stop)
 
-    def _rise(self) -> StopReason:
-        """Raise the order until the gap closes, or until the time, shots or memory run out."""
-        bracket, structure, idle = self.bracket, self.structure_at(self.order), 0
-        if not bracket.problem.constraints:
-            return self._bound(structure)  # the Newton polytope makes every order the same
-        on_trial = self.run.shots_left is not None and self._affords(structure, TRIAL_SHARE)
-        before, ending = bracket.lower, self._bound(structure, TRIAL_SHARE if on_trial else 1.0)
-        # A later order that the device or its spending cap refuses only ends the search.
-        with suppress(InputError):
-            while not (bracket.closed() or bracket.infeasible or ending is StopReason.TIME_LIMIT):
-                idle = 0 if self._gained(before) else idle + 1
-                higher = self.structure_at(structure.order + 1)
-                if (
-                    idle >= PATIENCE
-                    or self._looks_tight()
-                    or not self._affords(higher, TRIAL_SHARE)
-                ):
-                    return self._bound(structure) if on_trial else ending
-                before, structure = bracket.lower, higher
-                ending = self._bound(structure, TRIAL_SHARE)
-        return ending
-
-    def _bound(self, structure: BlockStructure, share: float = 1.0) -> StopReason:
+    def attempt(self, order: int, share: float = 1.0, *, rescale: bool = True) -> StopReason:
         """Bound the objective at one order, with this share of the remaining shots."""
-        before = self.bracket.certificate
+        before, self._rescales = self.bracket.certificate, rescale
         try:
-            return self._attempts(structure, share)
+            return self._attempts(self.structure_at(order), share)
         finally:
             if before is None or self.bracket.certificate is not before:
-                self.order = structure.order
+                self.order = order
+
+    def bound_case(self, cutoff: float | None, start: Floats, share: float) -> None:
+        """Bound this problem as a case of a larger one, whose best value is `cutoff`."""
+        self.bracket.cutoff = cutoff
+        self.attempt(self.order, share, rescale=False)
 
     def _attempts(self, structure: BlockStructure, share: float) -> StopReason:
         """If no feasible point is known, first try to prove that there is none."""
         bracket, search = self.bracket, self.bracket.search
         points = bracket.best_points()
-        direct = points and not (self.oracle.samples or bracket.needs_moments)
+        whole = bracket.cutoff is None
+        direct = points and whole and not (self.oracle.samples or bracket.needs_moments)
         if direct and self._closes_directly(structure):
             return StopReason.CLOSED
-        scaling, scaled = rescale(bracket.minimisation, search.lower, search.upper, points)
+        scaling, scaled = rescale(
+            bracket.minimisation, search.lower, search.upper, points, centred=whole
+        )
         ideal = structure.ideal(scaled)
         if ideal.inconsistent:
             bracket.accept(replace(of_contradiction(ideal), change=scaling.change))
@@ -128,7 +128,7 @@ class Annealing(PolynomialSolver):
             return StopReason.TIME_LIMIT
 
         main, zero = self._relax(structure, scaling, scaled, ideal), None
-        if not points:
+        if bracket.upper is None:
             constraints = Problem(0, scaled.constraints, variables=scaled.variables)
             with suppress(NoCertificate):
                 zero = relax(constraints, structure.blocks(constraints, ideal), ideal)
@@ -139,9 +139,28 @@ class Annealing(PolynomialSolver):
         ending, _ = self._attempt(scaling, zero, first, refute=True)
         if not bracket.infeasible:
             ending, moments = self._attempt(scaling, main, (share - first) / max(1 - first, 1e-9))
-            if ending is StopReason.FINISHED and not (needed and self.run.shots_left is not None):
+            exact = self.run.shots_left is None
+            if ending in UNSOLVED and whole and exact and not bracket.needs_moments:
+                squares = not self.oracle.samples and by_squares(bracket, scaling)
+                if squares or self._in_forms(structure, scaling, factor=True):
+                    return StopReason.CLOSED
+            if ending is StopReason.FINISHED and self._rescales and (exact or not needed):
                 ending = self._rescale(structure, scaling, main, moments)
         return ending
+
+    def _in_forms(self, structure: BlockStructure, scaling: Scaling, *, factor: bool) -> bool:
+        """Whether a basis in the objective's own linear forms closes the bracket."""
+        bracket, problem = self.bracket, self.bracket.minimisation
+        if (blocks := blocks_in_forms(problem, factor=factor)) is None:
+            return False
+        with suppress(*FAILURES, InputError), np.errstate(all="ignore"):
+            for shrinking in SHRINKINGS:
+                smaller = scaling.recentred(problem, bracket.best_points(), shrinking)
+                scaled, moved = smaller.apply(problem), [in_scaling(b, smaller) for b in blocks]
+                relaxation = relax(scaled, moved, structure.ideal(scaled))
+                if self._attempt(smaller, relaxation, 1.0)[0] is not StopReason.FINISHED:
+                    break
+        return bracket.closed()
 
     def _closes_directly(self, structure: BlockStructure) -> bool:
         """With no device, try what is faster than annealing where the best point is the minimum.
@@ -152,18 +171,14 @@ class Annealing(PolynomialSolver):
         entries = sum(math.comb(len(clique) + order, order) ** 2 for clique in structure.cliques)
         if entries < SMALL or bracket.out_of_time():
             return False
-        remark = "The bound is from the KKT multipliers of this convex problem."
-        if certificate := of_multipliers(bracket.minimisation, bracket.best_points()[0]):
-            with suppress(NotProved):
-                bracket.accept(certificate)
-        if not bracket.closed():
-            scaling, relaxation = self._posed(structure, presolve=False)
-            if relaxation is None:
-                return False
-            remark = "The bound is from the face of the best point, with no annealing."
+        unscaled = Scaling(bracket.problem.variables, {})
+        if by_multipliers(bracket) or self._in_forms(structure, unscaled, factor=False):
+            return True
+        scaling, relaxation = self._posed(structure, presolve=False)
+        if relaxation is not None:
             prove_on_face(bracket, scaling, relaxation)
         if bracket.closed():
-            self._shortcut = bracket.certificate, remark
+            bracket.remark = "The bound is from the face of the best point, with no annealing."
         return bracket.closed()
 
     def _posed(
@@ -183,16 +198,20 @@ class Annealing(PolynomialSolver):
         relaxation: Relaxation | None,
         moments: Floats | None,
     ) -> StopReason:
-        """Try other scalings: about the best points, or else the moments' mean, at other scales."""
+        """Try other scales, about the best points or else the moments' mean; and last, none."""
         bracket, ending = self.bracket, StopReason.FINISHED
-        for factor in RESCALINGS:
+        for factor in (*RESCALINGS, None):
             if ending is not StopReason.FINISHED or bracket.closed():
                 break
             points = bracket.best_points()
             if not points and relaxation is not None and moments is not None:
                 points = [scaling.invert(relaxation.spread(moments)[0])]
             try:
-                scaling = scaling.recentred(bracket.minimisation, points, factor)
+                scaling = (
+                    replace(scaling, change={})
+                    if factor is None
+                    else scaling.recentred(bracket.minimisation, points, factor)
+                )
                 scaled = scaling.apply(bracket.minimisation)
             except (ArithmeticError, ValueError):
                 break
@@ -231,7 +250,7 @@ class Annealing(PolynomialSolver):
         pencil, target, circuits = relaxation.pencil, relaxation.target, self._fewest(relaxation)
         if self.run.shots_left is not None and circuits:
             proposals = anneal_sampled(
-                pencil, target, self.oracle, round(self.run.shots_left * share)
+                pencil, target, self.oracle, round(self.run.shots_left * share), self._is_far
             )
         else:
             proposals = anneal_exactly(pencil, target, self.oracle)
@@ -240,15 +259,24 @@ class Annealing(PolynomialSolver):
             proposals, 1.0 if circuits else CLASSICAL_TOLERANCE_FACTOR
         ), prover.moments
 
+    def _is_far(self) -> bool:
+        """A tolerance counts as no finer than the default, so that a sweep runs as a solve does."""
+        bracket = self.bracket
+        if bracket.upper is None or bracket.lower is None:
+            return bracket.upper is not None
+        default = replace(bracket.options, tol=Settings.tol, atol=None)
+        usual = max(default.tol * abs(bracket.upper), default.absolute(bracket.size))
+        return bracket.upper - bracket.lower > FAR * max(usual, bracket.tolerance(bracket.upper))
+
     def _fewest(self, relaxation: Relaxation | None) -> int:
         """The smallest budget for a relaxation; 0 if it needs no circuit."""
         if relaxation is None:
             return 0
         return fewest_shots(self.oracle.least_shots(relaxation.pencil), relaxation.pencil.sizes)
 
-    def _affords(self, structure: BlockStructure, share: float) -> bool:
+    def affords(self, order: int, share: float) -> bool:
         """Whether an order fits the memory, the device and this share of the shots."""
-        problem = self.bracket.problem
+        problem, structure = self.bracket.problem, self.structure_at(order)
         try:
             size = largest_block(problem, structure)
             self.oracle.admit(size)
@@ -258,16 +286,3 @@ class Annealing(PolynomialSolver):
         except InputError:
             return False
         return True
-
-    def _gained(self, before: float | None) -> bool:
-        lower = self.bracket.lower
-        if lower is None or before is None:
-            return lower is not None
-        return lower - before > self.bracket.options.tolerance(lower)
-
-    def _looks_tight(self) -> bool:
-        """Whether shot noise, more than the order, keeps the bracket open."""
-        lower, estimate, upper = self.bracket.lower, self.bracket.estimate, self.bracket.upper
-        if self.run.shots_left is None or lower is None or estimate is None or upper is None:
-            return False
-        return upper - estimate < (upper - lower) / 2

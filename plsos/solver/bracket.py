@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
-from plsos.certificate.verify import Certificate, verify
+import numpy as np
+
+from plsos.certificate.verify import Cases, Certificate, verify
+from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import safely_below
 from plsos.relaxation.lasserre import Relaxation
 from plsos.results.result import Progress
 from plsos.runtime.types import Floats
 from plsos.search.local import LocalSearch
+from plsos.search.rounding import RoundingSearch
 from plsos.solver.run import Run
 
 TIE = 1e-7
@@ -24,15 +31,20 @@ class Bracket:
     """
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        self.problem = self.minimisation = problem
-        if problem.maximize:
-            self.minimisation = Problem(
-                -problem.objective, problem.constraints, variables=problem.variables
-            )
+        self.problem, self.minimisation = (
+            problem,
+            problem.negated() if problem.maximize else problem,
+        )
         self.run, self.options, self.tally, self.rng = run, run.options, run.oracle.tally, run.rng
         self.out_of_time = run.clock.expired
-        self.search = LocalSearch(self.minimisation, run.rng)
-        self.certificate: Certificate | None = None
+        search = RoundingSearch if problem.integer or problem.binary else LocalSearch
+        self.search = search(self.minimisation, run.rng)
+        # In a case of a larger problem, the best value there: no higher bound is of use.
+        self.cutoff: float | None = None
+        # The least bound of a proof by cases that is not yet put together.
+        self.by_cases: float | None = None
+        self.certificate: Certificate | Cases | None = None
+        self.remark = ""
         self.estimate: float | None = None
         self.estimate_error: float | None = None
         # The relaxation that gave the certificate, and its last moments. A bracket can close long
@@ -55,34 +67,63 @@ class Bracket:
     def upper(self) -> float | None:
         """A point that is feasible only to a tolerance may lie under the proved bound."""
         value, lower = self.search.value, self.lower
+        if self.cutoff is not None:
+            value = self.cutoff if value is None else min(value, self.cutoff)
         if value is None or self.infeasible:
             return None
         return value if lower is None else max(value, lower)
 
-    def accept(self, certificate: Certificate) -> None:
-        """Verify a certificate for `minimisation`, and keep it if it is the best so far."""
+    def accept(self, certificate: Certificate | Cases, remark: str = "") -> None:
+        """Verify a certificate for `minimisation`, and keep it if it is the best so far.
+
+        `remark` tells the user where it came from, if that is not the method's usual way.
+        """
         bound, lower = certificate.bound, self.lower
         if bound is not None and lower is not None and safely_below(bound) <= lower:
             return
-        if bound is not None and self.problem.maximize:
-            certificate = replace(certificate, bound=-bound)
+        if self.problem.maximize:
+            certificate = _negated(certificate)
         verify(self.problem, certificate)
-        self.certificate = certificate
+        self.certificate, self.remark = certificate, remark
 
     def best_points(self) -> list[Floats]:
         """The feasible points that tie for the least value found."""
         value = self.search.value
         return [] if value is None else self.search.minimizers(TIE * abs(value) + TIE**2)
 
+    @cached_property
+    def size(self) -> float:
+        """That of the objective's terms, as far out as the variables reach; at most 1."""
+        ends = np.abs([self.search.lower, self.search.upper])
+        near = np.abs([np.ones(len(ends[0])), *self.best_points()]).max(axis=0)
+        reach = np.where(np.isfinite(ends).all(axis=0), ends.max(axis=0), near)
+        lengths = dict(zip(self.problem.variables, reach.tolist(), strict=True))
+        size = 0.0
+        for monomial, c in self.problem.objective.terms.items():
+            size += abs(float(c)) * math.prod(map(lengths.__getitem__, monomial)) * bool(monomial)
+            if size >= 1:
+                break
+        return min(size, 1.0)
+
+    @property
+    def atol(self) -> float:
+        return self.options.absolute(self.size)
+
+    def tolerance(self, value: float) -> float:
+        """The widest bracket around this value that counts as optimal."""
+        return max(self.options.tol * abs(value), self.atol)
+
     def closed(self) -> bool:
         lower, upper = self.lower, self.upper
         if lower is None or upper is None:
             return False
-        return upper - lower <= self.options.tolerance(upper)
+        return upper - lower <= self.tolerance(upper)
 
     def snapshot(self, done: float) -> Progress:
         """The bracket in the user's sense."""
         lower, estimate, upper = self.lower, self.estimate, self.upper
+        if self.by_cases is not None and (lower is None or lower < self.by_cases):
+            lower = self.by_cases
         if self.problem.maximize:
             lower, estimate, upper = (v if v is None else 0 - v for v in (upper, estimate, lower))
         tally, seconds = self.tally, self.run.clock.seconds
@@ -92,3 +133,12 @@ class Bracket:
         self.history.append(self.snapshot(done))
         if self.options.progress is not None:
             self.options.progress(self.history[-1])
+
+
+def _negated(proof: Any) -> Any:
+    """A proof, or a step of one, with its bounds in the other sense."""
+    if isinstance(proof, Cases):
+        proof = replace(proof, steps=[_negated(step) for step in proof.steps])
+    if isinstance(proof, Polynomial) or proof.bound is None:
+        return proof
+    return replace(proof, bound=-proof.bound)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from plsos.certificate.verify import Certificate
 from plsos.mmw.certify.levels import Levels, proposal_at
 from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import StopReason
@@ -14,6 +13,7 @@ from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.scaling import Scaling
 from plsos.relaxation.slater import made_positive
 from plsos.results.result import Result
+from plsos.runtime.types import Floats
 from plsos.solver.annealing import Annealing
 from plsos.solver.best_value import tests_at_best
 from plsos.solver.bracket import TIE
@@ -27,16 +27,12 @@ class Certify(Annealing):
     """It keeps the default method's search over orders, and hands over to that without a point."""
 
     _handed_over = False
-    _unearned: Certificate | None = None
 
     def result(self, stop: StopReason) -> Result:
         result = super().result(stop)
         if self._handed_over:
             remark = "No feasible point was found for certify to start from, so anneal took over."
             return replace(result, method="anneal", message=f"{result.message} {remark}")
-        if self._unearned is not None and result.certificate is self._unearned:
-            remark = "No measurement led to a proof, so this bound is a classical last resort."
-            return replace(result, message=f"{result.message} {remark}")
         return result
 
     def unmeasured(self) -> None:
@@ -49,6 +45,10 @@ class Certify(Annealing):
             for equations in tests_at_best(self.bracket, scaling, relaxation):
                 start = proposal_at(equations.sized(), 0 * equations.target, self.oracle.tally)
                 Prover(self.bracket, scaling, relaxation).run(iter([start]))
+
+    def bound_case(self, cutoff: float | None, start: Floats, share: float) -> None:
+        self.bracket.search.polish(start)
+        super().bound_case(cutoff, start, share)
 
     def _attempts(self, structure: BlockStructure, share: float) -> StopReason:
         bracket, shots, presolve = self.bracket, self.run.shots_left, False
@@ -83,7 +83,10 @@ class Certify(Annealing):
         least = tests_at_best(self.bracket, scaling, relaxation)[1].least
         if (gram := made_positive(relaxation.pencil, least)) is not None:
             Prover(self.bracket, scaling, relaxation).run(iter([Proposal(1.0, gram)]))
-        self._unearned = self.bracket.certificate
+        if self.bracket.certificate is not None:
+            self.bracket.remark = (
+                "No measurement led to a proof, so this bound is a classical last resort."
+            )
 
     def _proposals(
         self,
@@ -95,7 +98,7 @@ class Certify(Annealing):
     ) -> Iterator[Proposal]:
         """They end early if the moments lead to a better point, which has another face."""
         value, (face, cone) = self.bracket.upper, tests_at_best(self.bracket, scaling, relaxation)
-        goal = self.run.options.tolerance(value or 0) / float(relaxation.unit)
+        goal = self.bracket.tolerance(value or 0) / float(relaxation.unit)
         yield from levels.on_face(face, lambda: prover.best_value)
         for proposal in levels.lowered(cone, lambda: prover.best_value, goal, patient):
             yield proposal
@@ -105,4 +108,4 @@ class Certify(Annealing):
     def _improved(self, value: float | None) -> bool:
         upper = self.bracket.upper
         assert value is not None and upper is not None
-        return value - upper > max(self.run.options.tolerance(value), TIE * abs(value))
+        return value - upper > max(self.bracket.tolerance(value), TIE * abs(value))

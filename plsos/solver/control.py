@@ -53,7 +53,9 @@ class Controlled:
                 rival is not None and result.status is Status.NO_BOUND
             )
         else:
-            as_good = rival >= own - self._run.options.tolerance(own) or other.status == "optimal"
+            as_good = (
+                rival >= own - self._solver.bracket.tolerance(own) or other.status == "optimal"
+            )
         maximize = result.problem.maximize
         lower, upper = (None, other.upper_bound) if maximize else (other.lower_bound, None)
         message = result.message

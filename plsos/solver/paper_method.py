@@ -69,7 +69,9 @@ class PaperMethod(PolynomialSolver):
         default = SHOT_EPSILON if sampled else CIRCUIT_EPSILON if circuits else EXACT_EPSILON
         if self._refined:
             value = bracket.search.value
-            accuracy = options.tolerance(program.value(program.low) if value is None else value)
+            accuracy = self.bracket.tolerance(
+                program.value(program.low) if value is None else value
+            )
             default = FIRST_EPSILON
             refinement = Refinement(accuracy / abs(program.slope), program.accuracy.factor)
         equality = np.full(program.pencil.count - 1, not program.inequality)

@@ -9,6 +9,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from plsos.backends.accounting.fingerprint import fingerprint
+from plsos.errors import InputError
 from plsos.formats.load import load_problem, problem_to_dict
 from plsos.relaxation.size import checked_order, largest_block
 from plsos.results.result import Progress, Result
@@ -34,7 +35,7 @@ def solve(
     amplify: bool = False,
     seed: int | None = None,
     tol: float = 1e-4,
-    atol: float = 1e-6,
+    atol: float | None = None,
     time_limit: float | None = None,
     method: str = "anneal",
     form: str | None = None,
@@ -55,8 +56,8 @@ def solve(
     Args:
         problem: an expression, the path of a problem file, or a `Problem`.
         subject_to: more constraints, such as `["x^2 + y^2 <= 1"]`.
-        order: the relaxation's order; by default the lowest that is valid. "auto" raises it
-            until the gap closes, or until the time, shots or memory run out.
+        order: the relaxation's order; by default the lowest that is valid. "auto" raises it,
+            and splits the problem into cases, until the gap closes or the time or shots end.
         sparse: split the relaxation into cliques of variables, which may weaken the bound.
         device: a profile's name or path, a PennyLane device, or "classical" for no circuits.
         shots: the total budget, discarded shots included. It is never exceeded.
@@ -64,7 +65,8 @@ def solve(
         encoding: the circuits' block encoding: "dense", "lcu" or "arithmetic".
         amplify: amplify each Gibbs state, so that deeper circuits discard fewer shots.
         seed: the same seed gives the same answer. By default one is drawn, and reported.
-        tol, atol: stop once upper − lower ≤ max(tol·|upper|, atol).
+        tol, atol: stop once upper − lower ≤ max(tol·|upper|, atol). By default atol is 1e-6, times
+            the size of the objective's terms if that is under 1.
         time_limit: seconds after which the best so far is returned, as it is on Ctrl-C.
         method: "anneal"; "certify", which proves the best point's value from the traces alone; or
             "paper", which gives an estimate and a `guarantee`.
@@ -96,7 +98,12 @@ def solve(
     problem = load_problem(problem, subject_to)
     first = checked_order(problem, order)
     solver: type[PolynomialSolver] = resolve_name(METHODS[method].solver)
-    size = largest_block(problem, solver.structure(problem, options, first))
+    try:
+        size = largest_block(problem, solver.structure(problem, options, first))
+    except InputError:
+        if not (options.rising and problem.constraints and device == "classical"):
+            raise
+        size = 1  # cases may still be bounded by linear programs
 
     def identity(options: SolveOptions) -> dict[str, Any]:
         return {"problem": fingerprint(problem_to_dict(problem)), **options.identity(first)}

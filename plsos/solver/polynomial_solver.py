@@ -45,7 +45,8 @@ class PolynomialSolver(ABC):
         bracket = self.bracket
         bracket.search.explore(bracket.out_of_time)
         bracket.report(0.0)
-        self.escape = escape_curve(bracket.minimisation, bracket.search, bracket.rng)
+        if not bracket.problem.integer:
+            self.escape = escape_curve(bracket.minimisation, bracket.search, bracket.rng)
         if self.escape is not None:
             return StopReason.NO_CERTIFICATE
         if control and not bracket.out_of_time():

@@ -60,7 +60,7 @@ class Presolve:
             return scaled
         with suppress(*FAILURES), np.errstate(all="ignore"):
             if _probe(scaled, self._tally) is not None and self._blocks:
-                blocks = [_scaled(block, scaling) for block in self._blocks]
+                blocks = [in_scaling(block, scaling) for block in self._blocks]
                 return relax(scaled.problem, blocks, scaled.ideal)
         return scaled
 
@@ -132,7 +132,7 @@ def _simplest(value: float, tolerance: float) -> fmpq:
     return fmpq(guess.numerator, guess.denominator)
 
 
-def _scaled(block: Block, scaling: Scaling) -> Block:
+def in_scaling(block: Block, scaling: Scaling) -> Block:
     multiplier = block.multiplier
     if not block.free:
         moved = multiplier.polynomial.substitute(scaling.change)

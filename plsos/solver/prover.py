@@ -30,6 +30,9 @@ EXTRACTION_STRIDE = 0.1
 MARGIN_FACTORS = (1.0, 1e2, 1e4, 1e6)
 """The margins to try in turn, as multiples of the least, when rounding spoils a candidate."""
 
+OPEN_CASE = 0.1
+"""A case that cannot reach its cutoff is solved to this share of what it lacks."""
+
 SETTLED = 1e-5
 """Moments that move less than this in a stage are at rest: a hundredth of a gradient's 1e-3."""
 
@@ -47,6 +50,7 @@ class Prover:
         self._refute = refute
         self._repair = GramRepair(relaxation)
         self._small = relaxation.pencil.offsets[-1] < SMALL
+        self._eager = self._small and bracket.cutoff is None
         self._best, self._estimate, self._extracted = -math.inf, math.nan, 0.0
         self._unproved: Candidate | None = None
         self.moments: Floats | None = None
@@ -71,7 +75,7 @@ class Prover:
                         self._repair.candidate(proposal.gram, proposal.errors, proposal.basis)
                     )
                 solved = self._follow(proposal, tolerance_factor)
-                if self._small or solved or self._would_close(tolerance_factor):
+                if self._eager or solved or self._would_close(tolerance_factor):
                     self._prove()
                 bracket.report(proposal.done)
                 if bracket.infeasible or (
@@ -131,8 +135,11 @@ class Prover:
     def goal(self, value: float, tolerance_factor: float) -> float:
         """The gap to aim for. An absolute tolerance means little for an objective that is tiny."""
         options = self._bracket.options
-        atol = options.atol * min(1.0, float(self._relaxation.unit))
-        return max(options.tol * abs(value), atol) * (tolerance_factor if self._small else 1.0)
+        atol = min(self._bracket.atol, options.absolute(1.0) * float(self._relaxation.unit))
+        goal = max(options.tol * abs(value), atol) * (tolerance_factor if self._small else 1.0)
+        if (cutoff := self._bracket.cutoff) is not None:
+            return max(self._bracket.tolerance(cutoff) / 4, OPEN_CASE * (cutoff - value))
+        return goal
 
     def _consider(self, candidate: Candidate | None) -> None:
         if candidate is not None and candidate.value > self.best_value:

@@ -44,7 +44,7 @@ def conclude(bracket: Bracket, ending: StopReason, escape: str | None, order: in
     points = [] if upper is None else bracket.best_points()
     return Result(
         status=status,
-        message=message,
+        message=f"{message} {bracket.remark}".strip(),
         lower_bound=last.lower_bound,
         estimate=last.estimate,
         upper_bound=last.upper_bound,

@@ -4,11 +4,14 @@ Shot noise is the same size in every direction, so it drowns a state's small eig
 lopsided state wastes most shots in post-selection. The first stages therefore end by *whitening*:
 they move to the basis in which the Gram matrix just measured is the identity. The later stages
 keep their basis, and raise β to where the measured errors say that it stops paying.
+
+A problem that is still far from its goal by then is badly conditioned, as a narrow valley is. Its
+later stages are cut in three, and go on whitening: each gains a fixed factor, whatever the noise.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +20,7 @@ from plsos.mmw.anneal.measured_state import MeasuredState, ceilings_at, measure_
 from plsos.mmw.anneal.metric import Metric
 from plsos.mmw.anneal.step import natural_step
 from plsos.mmw.budget import (
+    MOST_ROUNDS,
     claims_by_effect,
     claims_by_size,
     forecast,
@@ -42,8 +46,8 @@ CEILING_FACTOR = 1.45
 NEGLIGIBLE = 3.0
 """An eigenvalue under this many standard errors may move freely."""
 
-WHITENED_NORM = 3.0
-"""The Frobenius norm of H with which a new basis starts."""
+WHITENED_NORM, SHORT_NORM = 3.0, 2.0
+"""The Frobenius norm of H with which a new basis starts, in a whole stage and in a short one."""
 
 MOST_STRETCH = 20.0
 """One whitening enlarges no eigenvalue by more than this."""
@@ -73,15 +77,18 @@ class _Mean:
 
 
 def anneal_sampled(
-    pencil: Pencil, target: Floats, oracle: Oracle, shots: int
+    pencil: Pencil, target: Floats, oracle: Oracle, shots: int, far: Callable[[], bool] = bool
 ) -> Iterator[Proposal]:
-    """Propose after every round. Run to its end, it spends exactly `shots`."""
+    """Propose after every round. Run to its end, it spends exactly `shots`.
+
+    `far` says whether the bound is so far from its goal that a fixed basis will not get there.
+    """
     least = oracle.least_shots(pencil)
-    plan = plan_rounds(shots, least, pencil.sizes)
+    plan = list(plan_rounds(shots, least, pencil.sizes))
     oracle.quote(forecast(pencil, shots, least))
     claims = claims_by_size(least, pencil.sizes)
     whitenings = len(plan) // 2 if oracle.any_basis else 0
-    metric, spent = Metric(pencil), 0
+    metric, spent, norm = Metric(pencil), 0, WHITENED_NORM
     basis, measured = None, None
     weights, earlier = np.eye(1, pencil.count).ravel(), np.zeros(pencil.count)
 
@@ -109,9 +116,17 @@ def anneal_sampled(
             yield Proposal(spent / shots, mean.gram, moments, mean.errors, basis)
 
         assert measured is not None
+        if (
+            stage + 1 == whitenings
+            and norm == WHITENED_NORM
+            and len(rounds) == MOST_ROUNDS
+            and far()
+        ):
+            plan[whitenings:] = [part for later in plan[whitenings:] for part in np.split(later, 3)]
+            whitenings, norm = len(plan) - 1, SHORT_NORM
         if stage < whitenings:
             basis, measured = _whiten(pencil, basis or Basis.standard(pencil), mean), None
-            weights = moments * WHITENED_NORM / _norms(pencil, basis, moments).max()
+            weights = moments * norm / _norms(pencil, basis, moments).max()
         elif stages_left := len(plan) - 1 - stage:
             last_error = noise * np.sqrt(budget / plan[-1].sum())
             rise = LAST_NORM / last_error / _norms(pencil, basis, weights).max()

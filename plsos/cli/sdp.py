@@ -1,0 +1,77 @@
+"""`plsos sdp`."""
+
+from __future__ import annotations
+
+import json
+import sys
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from plsos.cli.options import solver_options, solver_settings
+from plsos.cli.text import note, table
+from plsos.errors import DeviceError
+from plsos.results.display import outward
+from plsos.runtime.messages import count, located
+
+if TYPE_CHECKING:
+    from plsos.sdp.solve import SdpResult
+
+
+@click.command()
+@click.argument("path", metavar="FILE.dat-s")
+@solver_options("device", "shots", "analytic", "seed", "tol", "atol", "time-limit", "method")
+@solver_options("epsilon", "updates", "max-cost", "journal", "json")
+def sdp(path: str, as_json: bool, **flags: Any) -> None:
+    """Bound a semidefinite program in SDPA's sparse format.
+
+    It proves an upper bound on the maximum of tr(F0 Y), over Y >= 0 with tr(Fi Y) = ci.
+    """
+    from plsos.formats.sdpa import read_sdpa
+    from plsos.runtime.deadline import Clock
+    from plsos.sdp.data import Sdp
+    from plsos.sdp.solve import solve_checked
+    from plsos.solver.options import SolveOptions
+
+    options = SolveOptions(**solver_settings(flags), notice=note)
+    clock, file = Clock(options.time_limit), read_sdpa(path)
+    with located(path):
+        program = Sdp.of_file(file)
+    try:
+        with redirect_stdout(sys.stderr):
+            result = solve_checked(program, options, clock)
+    except DeviceError as error:
+        if error.result is not None:
+            _deliver(error.result, as_json)
+        raise
+    _deliver(result, as_json)
+
+
+def _deliver(result: SdpResult, as_json: bool) -> None:
+    """In SDPA's sense, which is that of `result` negated."""
+    bound, estimate = (v if v is None else 0 - v for v in (result.lower_bound, result.estimate))
+    proof = None if result.status == "no_bound" else result.dual
+    data = {
+        "format": 1,
+        "status": result.status.value,
+        "message": result.message,
+        "upper_bound": bound,
+        "estimate": estimate,
+        "violation": result.violation,
+        "x": None if proof is None else (0 - proof).tolist(),
+        **{name: getattr(result, name) for name in ("method", "device", "seed")},
+        "usage": result.usage.to_dict(),
+    }
+    if as_json:
+        click.echo(json.dumps(data, allow_nan=False))
+        return
+    usage, rows = result.usage, []
+    if bound is not None:
+        rows.append(("upper bound", f"{outward(bound, up=True)}  proved"))
+    if estimate is not None:
+        rows.append(("estimate", f"{estimate:.7g}  unproved"))
+    run = f"{result.method} on {result.device}, seed {result.seed}, {usage.seconds:.1f} s"
+    spent = count(usage.gibbs_states, "Gibbs state"), count(usage.shots, "shot")
+    rows += [("run", run), ("usage", ", ".join(spent))]
+    click.echo(f"{click.wrap_text(f'{result.status}: {result.message}', 80)}\n\n{table(rows)}")
