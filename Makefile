@@ -39,9 +39,11 @@ tutorials: $(STAMP)
 	  find "$$folder" -name '*.png' -size +0 | grep . || { echo "$$script made no picture" >&2; exit 1; }; \
 	done
 
-# For every row: make benchmarks DATA=DIR PROBLEMS=DIR. For some: SECTIONS="scs chain"
+# For every row: make benchmarks DATA=DIR PROBLEMS=DIR LIBRARIES=DIR. For some: SECTIONS="scs chain"
 benchmarks: $(STAMP)-dev
-	$(BIN)/python benchmarks/run.py $(SECTIONS) $(if $(DATA),--data "$(DATA)") $(if $(PROBLEMS),--problems "$(PROBLEMS)")
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[benchmarks]'
+	$(BIN)/python benchmarks/run.py $(SECTIONS) $(if $(DATA),--data "$(DATA)") $(if $(PROBLEMS),--problems "$(PROBLEMS)") \
+	  $(if $(LIBRARIES),--libraries "$(LIBRARIES)")
 
 $(STAMP): pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .

@@ -1,6 +1,6 @@
 """plsos beside SCS, Clarabel and stock PennyLane, on one thread, as Markdown tables.
 
-    python benchmarks/run.py [SECTION ...] [--data DIR] [--problems DIR]
+    python benchmarks/run.py [SECTION ...] [--data DIR] [--problems DIR] [--libraries DIR]
 
 Times are wall seconds, with processor seconds in brackets. The exit code is 1 if a row misses its
 target, or gives a bound above the optimum.
@@ -21,6 +21,9 @@ SECTIONS = {
     "port5": ("speed", "large_portfolio"),
     "chain": ("speed", "chains"),
     "known": ("accuracy", "known_problems"),
+    "minlplib": ("libraries", "minlplib"),
+    "sdplib": ("libraries", "sdplib"),
+    "cases": ("libraries", "cases_on_a_device"),
     "shots": ("accuracy", "with_shots"),
     "port1": ("accuracy", "portfolios"),
     "certify": ("certify", "family"),
@@ -46,6 +49,7 @@ def main() -> int:
     parser.add_argument(
         "--problems", type=Path, metavar="DIR", help="holds problem files and expected.json"
     )
+    parser.add_argument("--libraries", type=Path, metavar="DIR", help="holds minlplib/ and sdplib/")
     options = parser.parse_args()
     for name in options.sections:
         if name not in SECTIONS:
@@ -57,7 +61,10 @@ def main() -> int:
 
     # The numerical libraries read these as they load, so the sections are imported afterwards.
     os.environ.update({f"{prefix}_THREADS": "1" for prefix in THREADS})
-    folders, met = import_module("timing").Folders(options.data, options.problems), []
+    folders, met = (
+        import_module("timing").Folders(options.data, options.problems, options.libraries),
+        [],
+    )
     for name in options.sections or SECTIONS:
         module, function = SECTIONS[name]
         print(f"\n## {name}\n", flush=True)

@@ -18,6 +18,7 @@ class Folders:
 
     data: Path | None
     problems: Path | None
+    libraries: Path | None = None
 
 
 @dataclass(frozen=True, order=True)

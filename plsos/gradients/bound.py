@@ -18,6 +18,7 @@ from plsos.certificate.verify import Certificate, NotProved
 from plsos.errors import InputError
 from plsos.formats.load import load_problem, problem_to_dict
 from plsos.gradients.sensitivity import Sensitivity
+from plsos.mmw.stopping import StopReason
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import exact
@@ -47,6 +48,9 @@ class _Solve(Annealing):
 
     def structure_at(self, order: int) -> BlockStructure:
         return self.blocks
+
+    def bound(self) -> StopReason:
+        return self.attempt(self.order)
 
 
 class ParametricBound:

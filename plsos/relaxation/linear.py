@@ -109,6 +109,8 @@ class LinearRelaxation:
 
     def minimise(self, target: Mapping[Monomial, float]) -> Solution | None:
         """None if the target is unbounded, or the solver fails."""
+        if self._false.any():  # the solver gives no ray for a row that has no unknown
+            return Solution(self._false / self._norms, math.inf, None)
         highs, costs = self._highs, np.zeros(len(self.columns) + 1)
         for monomial, c in target.items():
             costs[self.columns[monomial] if monomial else -1] = c
@@ -171,14 +173,15 @@ class LinearRelaxation:
             values += [c / norm for m, c in terms.items() if m]
             floors.append(-terms.get((), 0) / norm)
             norms.append(norm)
+        lower, equal = np.clip(floors, -1e15, 1e15), np.array([r.equality for r in self.rows], bool)
+        self._false = np.where(equal, lower, lower > 0) * (np.diff([*starts, len(indices)]) == 0)
         self._norms, self._highs = np.array(norms), highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         low = [0 if self.signed.issuperset(m) else -math.inf for m in self.columns]
         high = [1 if self.boxed.issuperset(m) else math.inf for m in self.columns]
         self._highs.addVars(len(low) + 1, np.array([*low, 1.0]), np.array([*high, 1.0]))
-        lower = np.clip(floors, -1e15, 1e15)
-        upper = np.where([row.equality for row in self.rows], lower, math.inf)
+        upper = np.where(equal, lower, math.inf)
         places = np.array(starts, np.int32), np.array(indices, np.int32)
         self._highs.addRows(len(lower), lower, upper, len(values), *places, np.array(values))
 

@@ -28,6 +28,8 @@ MOST_FLAT = 8
 # A solve has escaped at this multiple of every scale in the problem: 1/√ε, where a square
 # swallows the terms of order 1.
 HORIZON = 1e8
+# A best point at this share of that may be on its way there.
+RECEDING = 1e-4
 # Exploring ends after this many escapes; more would show the same directions.
 MOST_ESCAPES = 6
 # Degenerate problems converge slowly, so exploring also ends after this many iterations (about
@@ -108,6 +110,14 @@ class LocalSearch:
     def bounded(self) -> bool:
         """Whether the constraints are known to bound every variable."""
         return bool(np.isfinite([self.lower, self.upper]).all())
+
+    @property
+    def receding(self) -> np.ndarray:
+        """Which variables have no range, and are huge at the best point."""
+        if not self._found:
+            return np.zeros(len(self.lower), dtype=bool)
+        loose = ~np.isfinite([self.lower, self.upper]).all(axis=0)
+        return loose & (np.abs(self._lowest(0.0)[0].point) > RECEDING * self._horizon)
 
     @property
     def value(self) -> float | None:

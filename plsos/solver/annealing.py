@@ -54,6 +54,8 @@ RESCALINGS = (1 / 8, 1 / 8, 1 / 8, 8.0**4, 8.0)
 class Annealing(PolynomialSolver):
     """Runs attempts until the bracket closes."""
 
+    unsolved: tuple[StopReason, ...] = UNSOLVED
+
     def __init__(self, problem: Problem, order: int, run: Run) -> None:
         super().__init__(problem, order, run)
         self._presolves: dict[int, Presolve] = {}
@@ -66,8 +68,8 @@ class Annealing(PolynomialSolver):
         if self._auto is not None:
             return self._auto.run()
         ending, bracket = self.attempt(self.order), self.bracket
-        free = self.run.options.order is None and not (self.oracle.samples or bracket.needs_moments)
-        if ending in UNSOLVED and free and bracket.search.bounded and not bracket.closed():
+        free = self.run.options.order is None and not self.oracle.samples
+        if ending in self.unsolved and free and bracket.search.bounded and not bracket.closed():
             self._auto = Auto(self, fixed=True)  # narrower ranges need fewer digits
             return self._auto.rescue() or ending
         return ending

@@ -12,6 +12,7 @@ from plsos.errors import InputError
 from plsos.mmw.stopping import StopReason
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
+from plsos.results.display import outward
 from plsos.runtime.messages import count
 from plsos.runtime.types import Floats
 from plsos.solver.bracket import Bracket
@@ -20,8 +21,9 @@ from plsos.solver.cases import BranchAndBound
 if TYPE_CHECKING:
     from plsos.solver.annealing import Annealing
 
-TRIAL_SHARE, CASE_SHARE = 0.25, 0.1
-"""The shares of the remaining shots that go to an order's trial, and to one case."""
+TRIAL_SHARE, SHARED_BY = 0.25, 8
+"""The share of the remaining shots that goes to an order's trial. A case gets one part in
+SHARED_BY plus the number of cases so far, so that a large tree is not starved."""
 
 TRIAL_TIME = 0.6
 """The share of the remaining time that a trial may take."""
@@ -45,7 +47,7 @@ With a time limit, it goes on for as long as there is a gap to narrow."""
 RESCUE = 32
 """The cases that a run may use unasked."""
 
-HOPELESS = 2000
+HOPELESS = 500
 """Once cases have stalled, an order that would have waited for more than these is not tried."""
 
 CALIBRATION, SPARE = 0.15, 1.3
@@ -104,10 +106,12 @@ class Auto:
 
     def collect(self) -> None:
         """Give the bracket the tree's proof."""
-        tree, self._bracket.by_cases = self._tree, None
+        tree, held, self._bracket.by_cases = self._tree, self._bracket.certificate, None
         if tree is not None and self._collected != (size := tree.root.size):
             if proof := tree.root.proof():
                 self._bracket.accept(proof, _remark(proof))
+            if self._bracket.certificate is not held:  # the estimate was of a weaker relaxation
+                self._bracket.estimate = None
             self._collected = size
 
     def _orders(self) -> Iterator[int]:
@@ -127,6 +131,7 @@ class Auto:
     def _trial(self, order: int, *, rescale: bool) -> StopReason:
         """An order on the whole problem, with a share of the shots and of the time."""
         bracket, clock = self._bracket, self._run.clock
+        self._say(f"trying order {order}")
         end = clock.seconds + TRIAL_TIME * clock.left
         bracket.out_of_time = lambda: clock.seconds > end
         try:
@@ -139,10 +144,12 @@ class Auto:
         bracket, clock = self._bracket, self._run.clock
         self._tree = tree = self._tree or BranchAndBound(bracket, self._relax, linear=self._linear)
         bounds = self._bounds
+        if not tree.finished:
+            self._say("splitting into cases" + (f", after {tree.steps:,}" if tree.steps else ""))
         while tree.steps < steps and not (tree.finished or self._stalled(bounds)):
             if self._over() or clock.left < (self._verifying or 0) * self._seconds:
                 return StopReason.CLOSED if bracket.closed() else StopReason.TIME_LIMIT
-            if not (self._linear or self._solver.affords(self._lowest, CASE_SHARE)):
+            if not (self._linear or self._solver.affords(self._lowest, self._share)):
                 return StopReason.OUT_OF_SHOTS
             try:
                 self._seconds += self._timed(tree.step)
@@ -160,6 +167,16 @@ class Auto:
         if self._over():
             return StopReason.CLOSED if bracket.closed() else StopReason.TIME_LIMIT
         return StopReason.CASES_STALLED if tree.steps < steps > HOPELESS else None
+
+    @property
+    def _share(self) -> float:
+        return 1 / (SHARED_BY + len(self._bounds))
+
+    def _say(self, step: str) -> None:
+        if (notice := self._run.options.notice) is not None:
+            now = self._bracket.snapshot(0.0)
+            ends = outward(now.lower_bound, up=False), outward(now.upper_bound, up=True)
+            notice(f"the bracket is [{', '.join(ends)}]; {step}")
 
     def _timed(self, work: Callable[[], None]) -> float:
         started = self._run.clock.seconds
@@ -212,7 +229,7 @@ class Auto:
             problem = Problem(problem.objective, kept, variables=problem.variables)
         options = replace(run.options, order=order, progress=None, atol=self._bracket.atol)
         leaf = type(self._solver)(problem, order, replace(run, options=options))
-        leaf.bound_case(self._bracket.search.value, start, CASE_SHARE)
+        leaf.bound_case(self._bracket.search.value, start, self._share)
         return leaf.bracket
 
 

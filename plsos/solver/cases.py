@@ -130,6 +130,7 @@ class BranchAndBound:
             names = [x for x in variables if x in wanted or self.steps == 1]
             tightener = Tightener(relaxation, case)
             case = tightener.run(names, [solution] if solution else [], self._bracket.out_of_time)
+            entry.bound = max(entry.bound, case.value)
             if not tightener.gain and (self._linear or rounds > 1):
                 break
             last = rounds >= ROUNDS or 0 < tightener.gain < REPEAT

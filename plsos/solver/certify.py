@@ -26,6 +26,7 @@ MOST_RESTARTS = 3
 class Certify(Annealing):
     """It keeps the default method's search over orders, and hands over to that without a point."""
 
+    unsolved = ()  # it finishes in the same way where the relaxation is not tight
     _handed_over = False
 
     def result(self, stop: StopReason) -> Result:

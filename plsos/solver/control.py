@@ -30,7 +30,7 @@ class Controlled:
         search_rng, _, bits_rng = np.random.default_rng(run.seed).spawn(3)
         blind = replace(
             run,
-            options=replace(run.options, progress=None),
+            options=replace(run.options, progress=None, notice=None),
             clock=Clock(run.clock.left / 2),
             oracle=RandomBits(run.oracle, bits_rng),
             rng=search_rng,

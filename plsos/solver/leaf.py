@@ -8,6 +8,7 @@ from flint import fmpq
 
 from plsos.certificate.combination import times_zero
 from plsos.certificate.verify import Certificate
+from plsos.problem.integers import binary_names
 from plsos.problem.polynomial import Constraint
 from plsos.problem.problem import Problem
 from plsos.relaxation.bounds import Box
@@ -16,42 +17,45 @@ from plsos.relaxation.bounds import Box
 class Leaf:
     """`problem` has the tightest bounds, and the constraints numbered in `others`.
 
-    Bounds that meet become an equality, which the relaxation then removes.
+    Bounds that meet become an equality, which the relaxation removes. A nonlinear equality becomes
+    two inequalities, as in a narrow box its leading term is too small to eliminate.
     """
 
     def __init__(self, whole: Problem, box: Box, others: list[int]) -> None:
-        self._box, self._numbers = box, list(others)
-        self._fixed: dict[int, str] = {}
-        for (name, sign), bound in box.bounds.items():
-            if box.width(name) == 0:
-                if sign < 0:
-                    continue
-                self._fixed[len(self._numbers)] = name
-            self._numbers.append(bound.number)
-        stated = (box.constraints[number] for number in self._numbers)
-        constraints = [
-            Constraint(c.polynomial, c.equality or k in self._fixed) for k, c in enumerate(stated)
-        ]
+        self._box = box
+        # For each constraint c of `problem`, the case's weighted constraints that are c and −c.
+        self._origins: list[tuple[tuple[int, fmpq], tuple[int, fmpq]]] = []
+        constraints = []
+        for number in others:
+            c = box.constraints[number]
+            both = c.equality and c.polynomial.degree > 1 and not binary_names([c])
+            for sign in (fmpq(1), fmpq(-1))[: 1 + both]:
+                constraints.append(Constraint(c.polynomial * sign, c.equality and not both))
+                self._origins.append(((number, sign), (number, -sign)))
+        for (name, side), bound in box.bounds.items():
+            fixed, other = box.width(name) == 0, box.bounds.get((name, -side), bound)
+            if side > 0 or not fixed:
+                g = box.constraints[bound.number].polynomial * bound.weight
+                constraints.append(Constraint(g, fixed))
+                self._origins.append(((bound.number, bound.weight), (other.number, other.weight)))
         self.problem = Problem(whole.objective, constraints, variables=whole.variables)
 
     def lifted(self, certificate: Certificate) -> Certificate:
-        """Each equality that stands for two bounds is written with those."""
-        box = self._box
+        """The same proof, from the case's own constraints."""
 
-        def signed(k: int, weight: fmpq) -> tuple[int, fmpq]:
-            if weight >= 0 or box.constraints[self._numbers[k]].equality:
-                return self._numbers[k], weight
-            low, high = (box.bounds[self._fixed[k], sign] for sign in (1, -1))
-            return high.number, -weight * high.weight / low.weight
+        def term(k: int, weight: fmpq) -> tuple[int, fmpq]:
+            number, unit = self._origins[k][weight < 0]
+            return number, unit * abs(weight)
 
         squares = [
-            replace(s, factors=[[signed(*term) for term in factor] for factor in s.factors])
+            replace(s, factors=[[term(*pair) for pair in factor] for factor in s.factors])
             for s in certificate.squares
         ]
         ideal = []
         for k, psi in certificate.ideal:
-            if box.constraints[self._numbers[k]].equality:
-                ideal.append((self._numbers[k], psi))
+            plus, minus = self._origins[k]
+            if self._box.constraints[plus[0]].equality:
+                ideal.append((plus[0], psi * plus[1]))
             else:
-                squares += times_zero([signed(k, fmpq(1))], [signed(k, fmpq(-1))], psi)
+                squares += times_zero([plus], [minus], psi)
         return replace(certificate, squares=squares, ideal=ideal)

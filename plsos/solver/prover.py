@@ -17,6 +17,7 @@ from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import OutOfReach, OutOfShots, StopReason, reason_for
 from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.scaling import Scaling
+from plsos.relaxation.slater import made_positive
 from plsos.runtime.types import Floats
 from plsos.search.atoms import suggested_points
 from plsos.solver.bracket import Bracket
@@ -67,10 +68,11 @@ class Prover:
 
     def _run(self, proposals: Iterator[Proposal], tolerance_factor: float) -> StopReason:
         bracket, ending = self._bracket, StopReason.FINISHED
-        held = bracket.certificate
+        held, gram = bracket.certificate, None
         try:
             for proposal in proposals:
                 if proposal.gram is not None:
+                    gram = proposal.gram
                     self._consider(
                         self._repair.candidate(proposal.gram, proposal.errors, proposal.basis)
                     )
@@ -91,11 +93,19 @@ class Prover:
         except (OutOfReach, OutOfShots) as stop:
             ending = reason_for(stop)
         finally:
+            if self._best == -math.inf and self._unproved is None and bracket.cutoff is not None:
+                self._lower_the_level(gram)
             self._prove()
             if bracket.certificate is not held:
                 bracket.dual = None if self.moments is None else (self._relaxation, self.moments)
         self._extract()
         return ending
+
+    def _lower_the_level(self, gram: Floats | None) -> None:
+        """A case is worth any bound, so make its last G positive at whatever cost."""
+        if gram is not None and np.isfinite(gram).all():
+            positive = made_positive(self._relaxation.pencil, gram)
+            self._consider(None if positive is None else self._repair.candidate(positive))
 
     def _follow(self, proposal: Proposal, tolerance_factor: float) -> bool:
         """Take in the moments. True once they show, without noise, that the order is too low."""

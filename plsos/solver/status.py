@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 from plsos.mmw.stopping import StopReason
 from plsos.results.result import Result, Status, Usage
 from plsos.runtime.messages import option
 from plsos.solver.bracket import Bracket
+from plsos.solver.methods import METHODS
 
 
 def remedy_for(stop: StopReason) -> str | None:
@@ -75,7 +77,8 @@ def _why_no_bound(bracket: Bracket, ending: StopReason, escape: str | None, orde
         return f"{ending.value} before anything was proved; {remedy}."
     remedy = "add constraints that bound the variables, such as a ball"
     if problem.constraints:
-        remedy = f"try {option('order', order + 1)}, or {remedy}"
+        higher = _stronger(bracket, order)
+        remedy = f"try {higher}, or {remedy}" if higher else remedy
     if ending is StopReason.NO_CERTIFICATE:
         return f"There is no certificate at order {order}; {remedy}."
     if bracket.tally.shots:
@@ -93,11 +96,26 @@ def _why_open(bracket: Bracket, ending: StopReason, order: int) -> str:
         opening = "The bound is proved, but no feasible point was found: there may be none."
     if remedy := remedy_for(ending):
         return f"{opening} {ending.value}; {remedy}."
-    higher = (
-        option("order", order + 1) if bracket.problem.constraints else "bounds on the variables"
-    )
+    if loose := list(compress(bracket.problem.variables, bracket.search.receding)):
+        return (
+            f"{opening} The best points run off to infinity in {loose[0]}, so the optimum may not "
+            f"be attained, and the bound may be exact. To find a point, bound {loose[0]}."
+        )
+    step = _stronger(bracket, order) if bracket.problem.constraints else None
+    if step is None and not bracket.search.bounded:
+        step = "bounds on the variables"
     if bracket.tally.shots:
-        return f"{opening} More {option('shots')} narrow it; if they stop helping, try {higher}."
-    if ending is StopReason.SOLVED:
-        return f"{opening} The relaxation is solved, but not tight; try {higher}."
-    return f"{opening} Rounding may limit it, or the relaxation may not be tight; try {higher}."
+        otherwise = f"; if they stop helping, try {step}" if step else ""
+        return f"{opening} More {option('shots')} narrow it{otherwise}."
+    cause = {
+        StopReason.SOLVED: "The relaxation is solved, but not tight",
+        StopReason.CASES_STALLED: ending.value,
+    }.get(ending, "Rounding may limit it, or the relaxation may not be tight")
+    return f"{opening} {cause}{f'; try {step}' if step else ''}."
+
+
+def _stronger(bracket: Bracket, order: int) -> str | None:
+    """The option for a stronger relaxation, unless it was given. A higher order alone may fail."""
+    if "order" not in METHODS[bracket.options.method].takes:
+        return option("order", order + 1)
+    return None if bracket.options.rising else option("order", "auto")

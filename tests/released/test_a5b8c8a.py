@@ -33,7 +33,9 @@ def load(name):
 
 
 def test_every_name_argument_flag_and_key_is_still_there(tmp_path):
-    assert not set(load("surface.json")) - set(surface(tmp_path / "study"))
+    # A fixed default called a gap of 29% on a small objective optimal. It now follows the size.
+    corrected = {"plsos:solve(atol=1e-06)", "plsos:solve_sdp(atol=1e-06)"}
+    assert set(load("surface.json")) - set(surface(tmp_path / "study")) == corrected
 
 
 def test_the_documented_operators_give_their_matrices():

@@ -55,9 +55,9 @@ def test_order_auto_stops_at_the_first_tight_order(device):
     assert result.usage.shots <= 1e7
 
 
-def test_order_auto_ends_where_no_order_helps():
+def test_order_auto_turns_to_cases_where_no_order_helps():
     result = plsos.solve("x", subject_to=["x >= 0", "x^2 >= 1"], order="auto", device="classical")
-    assert result.status == "bounded" and math.isclose(result.lower_bound, 0, abs_tol=1e-6)
+    assert result.status == "optimal" and math.isclose(result.lower_bound, 1, abs_tol=1e-4)
 
 
 def test_order_auto_keeps_to_a_budget_that_is_too_small_to_rise():

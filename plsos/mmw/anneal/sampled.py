@@ -21,6 +21,7 @@ from plsos.mmw.anneal.metric import Metric
 from plsos.mmw.anneal.step import natural_step
 from plsos.mmw.budget import (
     MOST_ROUNDS,
+    MOST_STAGES,
     claims_by_effect,
     claims_by_size,
     forecast,
@@ -87,6 +88,7 @@ def anneal_sampled(
     plan = list(plan_rounds(shots, least, pencil.sizes))
     oracle.quote(forecast(pencil, shots, least))
     claims = claims_by_size(least, pencil.sizes)
+    plan_is_full = np.shape(plan) == (MOST_STAGES, MOST_ROUNDS)
     whitenings = len(plan) // 2 if oracle.any_basis else 0
     metric, spent, norm = Metric(pencil), 0, WHITENED_NORM
     basis, measured = None, None
@@ -116,12 +118,7 @@ def anneal_sampled(
             yield Proposal(spent / shots, mean.gram, moments, mean.errors, basis)
 
         assert measured is not None
-        if (
-            stage + 1 == whitenings
-            and norm == WHITENED_NORM
-            and len(rounds) == MOST_ROUNDS
-            and far()
-        ):
+        if stage + 1 == whitenings and plan_is_full and norm == WHITENED_NORM and far():
             plan[whitenings:] = [part for later in plan[whitenings:] for part in np.split(later, 3)]
             whitenings, norm = len(plan) - 1, SHORT_NORM
         if stage < whitenings:
