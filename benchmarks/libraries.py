@@ -75,9 +75,7 @@ def minlplib(folders: Folders) -> Iterator[bool]:
         ours, theirs, *times = zip(*runs, strict=True)
         solved = [sum(abs(e) <= ACCURACY for e in errors) for errors in (ours, theirs)]
         false, met = min(ours) < -LISTED, solved[0] >= 85 / 91 * len(runs)
-        print(
-            f"\nOf {len(runs)}: plsos {solved[0]}, SCIP {solved[1]}. Met: {verdict(met, false=false)}."
-        )
+        print(f"\nOf {len(runs)}: plsos {solved[0]}, SCIP {solved[1]}.", verdict(met, false=false))
         print(f"Median seconds: plsos {median(times[0]):.2g}, SCIP {median(times[1]):.2g}.")
         yield met and not false
 

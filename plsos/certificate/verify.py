@@ -75,13 +75,13 @@ class Cases:
     steps: Sequence[Polynomial | Certificate]
 
 
-def verify(problem: Problem, proof: Certificate | Cases) -> None:
-    """Raise `NotProved` unless the proof's claim about this problem follows."""
-    sign = -1 if problem.maximize else 1
-    for constraints, certificate in leaves(problem, proof):
-        _require_identity(problem, constraints, certificate)
-        if certificate.bound is not None:
-            enough = proof.bound is not None and sign * (certificate.bound - proof.bound) >= 0
+def verify(problem: Problem, certificate: Certificate | Cases) -> None:
+    """Raise `NotProved` unless the certificate proves its claim about this problem."""
+    claimed, sign = certificate.bound, -1 if problem.maximize else 1
+    for constraints, leaf in leaves(problem, certificate):
+        _require_identity(problem, constraints, leaf)
+        if leaf.bound is not None:
+            enough = claimed is not None and sign * (leaf.bound - claimed) >= 0
             _require(enough, "a case has a weaker bound than the whole")
 
 

@@ -80,7 +80,7 @@ def test_journals_resume_to_the_same_result(journal, capsys, request):
     now, then = json.loads(out), load("whole.json")
     assert "resuming" in err
     assert now["lower_bound"] == pytest.approx(then["lower_bound"], abs=1e-9)
-    assert now["message"] == then["message"]
+    assert now["status"] == then["status"]
     for key in ("gibbs_states", "circuits", "shots", "qubits", "max_degree", "acceptance"):
         assert now["usage"][key] == then["usage"][key]
     # The round that was cut off may have been paid for, and is paid for again.
