@@ -5,7 +5,7 @@ STAMP := .venv/.installed
 # Two test workers on small matrices run faster when each keeps to one thread.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
-.PHONY: demo test test-floors lint tutorials benchmarks
+.PHONY: demo test test-extras test-floors docs lint tutorials benchmarks
 .NOTPARALLEL:
 
 demo: $(STAMP)
@@ -14,6 +14,18 @@ demo: $(STAMP)
 
 test: $(STAMP)-dev
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2
+
+# JAX, PyTorch, Qiskit's Aer and Jupyter are large, so they get an environment of their own.
+EXTRAS ?= build/extras
+test-extras:
+	test -x $(EXTRAS)/bin/pip || $(PYTHON) -m venv $(EXTRAS)
+	$(EXTRAS)/bin/python -m pip install --quiet --disable-pip-version-check -e '.[test,docs,jax,torch]' pennylane-qiskit
+	$(ONE_THREAD) $(EXTRAS)/bin/python -m pytest tests/extras
+
+# The manual as a site, in build/site/html. Every tutorial is run in a Jupyter kernel.
+docs: $(STAMP)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[docs]'
+	$(ONE_THREAD) $(BIN)/python docs/site/build.py
 
 # The tests, with every dependency pinned to the floor that pyproject.toml gives it.
 test-floors:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from plsos.problem.polynomial import Polynomial as Polynomial
     from plsos.problem.polynomial import variables as variables
     from plsos.problem.problem import Problem as Problem
+    from plsos.quantum.gibbs_prep import GibbsPrep as GibbsPrep
     from plsos.results.result import Result as Result
     from plsos.results.result import Status as Status
     from plsos.results.runfile import verify as verify
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "DeviceError": "plsos.errors",
+    "GibbsPrep": "plsos.quantum.gibbs_prep",
     "GibbsState": "plsos.gradients.gibbs_state",
     "InputError": "plsos.errors",
     "NotProved": "plsos.certificate.verify",

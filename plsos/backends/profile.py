@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,21 @@ CLASSICAL = "classical"
 
 FORMAT = 1
 
-REMOTE_NAMES = ("braket.aws.", "ionq.", "qiskit.remote", "qiskit.ibmq", "aqt.", "rigetti.qpu")
+REMOTE_NAMES = (
+    "braket.aws.",
+    "ionq.",
+    "qiskit.remote",
+    "qiskit.ibmq",
+    "aqt.",
+    "rigetti.qpu",
+    "honeywell.",
+    "quantinuum.",
+    "cirq.pasqal",
+    "quantuminspire.",
+    "orquestra.",
+    "scaleway.",
+    "monarq.",
+)
 """How the names of devices that send jobs to a service begin."""
 
 VENDORS = ("braket", "ionq")
@@ -117,12 +133,32 @@ def find_profile(device: str | os.PathLike[str] | Profile) -> Profile:
             return read_profile(shipped[device])
         is_path = device.lower().endswith(".toml") or os.path.dirname(device)
         if not (is_path or os.path.isfile(device)):
-            names = [*shipped, CLASSICAL]
-            raise InputError(
-                f"unknown device {quote(device)}: use {', '.join(names)}, or a profile's TOML file"
-                + did_you_mean(device, names)
-            )
+            return _named(device, shipped)
     return read_profile(Path(device))
+
+
+def _named(device: str, shipped: Mapping[str, Path]) -> Profile:
+    """A profile for a name that `qml.device` accepts: a shipped one if it fits, or a bare one."""
+    known = set(metadata.entry_points(group="pennylane.plugins").names)
+    if "pennylane" in sys.modules:  # a program may have registered devices of its own
+        known |= set(sys.modules["pennylane"].plugin_devices)
+    profiles = [
+        profile for profile in map(read_profile, shipped.values()) if profile.device == device
+    ]
+    if device not in known and not profiles:
+        names = [*shipped, CLASSICAL]
+        raise InputError(
+            f"unknown device {quote(device)}: use {', '.join(names)}, a name that qml.device "
+            "accepts, or a profile's TOML file" + did_you_mean(device, [*names, *sorted(known)])
+        )
+    bare = Profile(device, Path(device), device)
+    if bare.remote and len(profiles) > 1:
+        choices = ", ".join(profile.name for profile in profiles)
+        raise InputError(
+            f"{device} stands for several machines; use one of {choices}, or a profile with its "
+            f"[options], and give {option('max_cost')}"
+        )
+    return replace(profiles[0], name=device) if bare.remote and profiles else bare
 
 
 def read_profile(path: Path) -> Profile:

@@ -74,6 +74,8 @@ class Session:
                 self.cap = Cap(
                     profile.name, price, limit, settings.shots, self.ledger, self._notice, caveat
                 )
+            elif limit is not None and not (isinstance(device, str) and device == CLASSICAL):
+                self._notice(f"this device has no price, so it ignores {option('max_cost')}")
             if self._journal is not None and self._journal.records:
                 done = sum(step.reply is not None for step in self.ledger.steps.values())
                 paid = f", {dollars(self.ledger.spent)} spent" if self.ledger.spent else ""

@@ -83,8 +83,9 @@ class Combination:
         strict: Sequence[int] = (),
     ) -> Certificate:
         """The one whose right side is factor·Σ weight·row + `spare` + the constraints in `more`."""
-        change = self.relaxation.change
-        back = {x: (-centre / scale, 1 / scale) for x, (centre, scale) in change.items()}
+        # Long products of bounds have far fewer terms in the coordinates, and so verify faster.
+        change, short = self.relaxation.change, all(len(row.keys) < 3 for row, _ in self.parts)
+        back = {x: (-centre / scale, 1 / scale) for x, (centre, scale) in change.items() if short}
         squares = [Squares([], [ONE], fmpq(spare), [[1]])] if spare else []
         ideal: dict[int, Polynomial] = defaultdict(Polynomial)
         # Products that differ only in their last factor become one, with a sum there.
@@ -103,7 +104,7 @@ class Combination:
             products[()] += more
         for keys, last in products.items():
             squares.append(product([*([self._factor(key)] for key in keys), last]))
-        return Certificate(bound, {}, squares, list(ideal.items()), strict)
+        return Certificate(bound, {} if short else change, squares, list(ideal.items()), strict)
 
     def _factor(self, key: Key) -> tuple[int, fmpq]:
         """The constraint that a key stands for, with its weight."""

@@ -29,7 +29,13 @@ Factor = Sequence[tuple[int, fmpq]]
 
 
 class NotProved(Exception):
-    """The certificate does not prove its claim. The message says why."""
+    """The certificate does not prove its claim. The message says why.
+
+    Example:
+        >>> plsos.verify(plsos.solve("x^3", device="classical"))
+        Traceback (most recent call last):
+        plsos.certificate.verify.NotProved: its status is no_bound, so it claims nothing
+    """
 
 
 @dataclass(frozen=True, eq=False)

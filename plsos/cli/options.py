@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import click
 
+from plsos.errors import InputError
 from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
 from plsos.solver.methods import DEFAULT_METHOD, METHODS
 
@@ -92,7 +94,12 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
         "Relaxation order, or auto for orders and cases.  [default: the lowest]",
     ),
     "sparse": (bool, None, "Split into cliques: smaller, maybe weaker."),
-    "device": (str, "D", "A profile's name, a TOML profile, or classical.  [default: lightning]"),
+    "device": (
+        str,
+        "D",
+        "A profile, a PennyLane device's name, or classical.  [default: lightning]",
+    ),
+    "noise": (float, "P", "Use the noisy profile, with this depolarizing rate."),
     "shots": (ShotCount(), "N", "Total budget of shots.  [default: 1e6]"),
     "analytic": (bool, None, "Use exact probabilities in place of shots."),
     "encoding": (str, "E", ENCODING_HELP),
@@ -146,3 +153,17 @@ def solver_settings(options: dict[str, Any]) -> dict[str, Any]:
             "--analytic uses no shots; leave out --shots or --analytic", click.get_current_context()
         )
     return {name: value for name, value in options.items() if value is not None}
+
+
+def with_noise(settings: dict[str, Any]) -> dict[str, Any]:
+    """The keywords, with a `noise` made part of the device's profile."""
+    from plsos.backends.profile import CLASSICAL, find_profile
+
+    if (rate := settings.pop("noise", None)) is None:
+        return settings
+    name = settings.get("device", "noisy")
+    if name == CLASSICAL or not (profile := find_profile(name)).mixed:
+        raise InputError(f"--noise needs a density-matrix simulator; leave out --device {name}")
+    if not 0 <= rate <= 1:
+        raise InputError(f"--noise must be a probability, from 0 to 1, not {rate:g}")
+    return settings | {"device": replace(profile, noise={**profile.noise, "depolarizing": rate})}

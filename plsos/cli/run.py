@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from plsos.cli.progress import show_progress
+from plsos.cli.options import with_noise
 from plsos.cli.text import note
 from plsos.errors import DeviceError, InputError
+from plsos.results.progress import show_progress
 
 if TYPE_CHECKING:
     from plsos.problem.problem import Problem
@@ -50,7 +51,7 @@ def solve_and_deliver(
         with redirect_stdout(sys.stderr), show_progress() as progress:
             from plsos.solver.pipeline import solve
 
-            result = solve(problem, progress=progress, notice=note, **settings)
+            result = solve(problem, progress=progress, notice=note, **with_noise(settings))
     except DeviceError as error:
         if error.result is not None:
             try:

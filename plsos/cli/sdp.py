@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from plsos.cli.options import solver_options, solver_settings
+from plsos.cli.options import solver_options, solver_settings, with_noise
 from plsos.cli.text import note, table
 from plsos.errors import DeviceError
 from plsos.results.display import outward
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("path", metavar="FILE.dat-s")
 @solver_options("device", "shots", "analytic", "seed", "tol", "atol", "time-limit", "method")
-@solver_options("epsilon", "updates", "max-cost", "journal", "json")
+@solver_options("noise", "epsilon", "updates", "max-cost", "journal", "json")
 def sdp(path: str, as_json: bool, **flags: Any) -> None:
     """Bound a semidefinite program in SDPA's sparse format.
 
@@ -34,7 +34,7 @@ def sdp(path: str, as_json: bool, **flags: Any) -> None:
     from plsos.sdp.solve import solve_checked
     from plsos.solver.options import SolveOptions
 
-    options = SolveOptions(**solver_settings(flags), notice=note)
+    options = SolveOptions(**with_noise(solver_settings(flags)), notice=note)
     clock, file = Clock(options.time_limit), read_sdpa(path)
     with located(path):
         program = Sdp.of_file(file)

@@ -18,10 +18,10 @@ from plsos.cli.options import (
     solver_options,
     solver_settings,
 )
-from plsos.cli.progress import progress_bar
 from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import log, note, table
 from plsos.errors import DeviceError
+from plsos.results.progress import progress_bar
 from plsos.runtime.messages import count, printable
 
 if TYPE_CHECKING:

@@ -159,6 +159,11 @@ def portfolio(
     `mean` is a sequence, a dict or a Series, and `covariance` a matrix or a DataFrame, which must
     be symmetric and may be indefinite. Labels are aligned, and name the weights. `names` does so
     for input without labels; with labels it must repeat them in order.
+
+    Example:
+        >>> problem = plsos.portfolio([0.1, 0.2], [[1, 0], [0, 1]], 0.1, fully_invested=True)
+        >>> round(plsos.solve(problem, device="classical").lower_bound, 4)
+        0.5
     """
     if isinstance(names, str):
         raise InputError('names: give a list, such as ["AAPL", "GOOG"]')

@@ -17,6 +17,7 @@ from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.certificate.verify import Certificate, NotProved
 from plsos.errors import InputError
 from plsos.formats.load import load_problem, problem_to_dict
+from plsos.gradients.frameworks import Bridge, framework_of
 from plsos.gradients.sensitivity import Sensitivity
 from plsos.mmw.stopping import StopReason
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
@@ -38,6 +39,10 @@ TOLERANCE = 1e-8
 """A multiplier's error can be the square root of the bound's, so this gives slopes to 1e-4."""
 
 
+REMEMBERED = 64
+"""Solves that are kept. A batch has all of its values taken before any of its gradients."""
+
+
 class _Solve(Annealing):
     """One solve, on blocks that suit nearby parameters too, which waits for its moments."""
 
@@ -54,17 +59,24 @@ class _Solve(Annealing):
 
 
 class ParametricBound:
-    """A function from parameters to the proved bound, which `qml.grad` differentiates.
+    """The proved bound as a function of parameters, for Autograd, JAX and PyTorch to differentiate.
 
-    The parameters are some of the names in the problem, and its coefficients are polynomials in
-    them. The value is the lower bound, or under `maximize` the upper one. A value and its
-    gradient take one solve together, and `result` is the latest solve.
+    Its value is the lower bound λ, or under `maximize` the upper one. With the certificate
+    f − λ = Σ σ·g + Σ ψ·h, and L taking each monomial to its moment, dλ = L(df − Σ σ·dg − Σ ψ·dh).
+    So a value and its gradient take one solve together.
 
-        bound = ParametricBound("x^4 + a*x", "a r", subject_to="x^2 <= r", device="classical")
-        qml.grad(bound)(qml.numpy.array([1.0, 0.25]))
+    Args:
+        problem: as for `solve`. Its coefficients may be polynomials in the parameters.
+        parameters: the names in the problem that are parameters, such as "a r".
+        subject_to, order, device, analytic, encoding, seed, notice: as for `solve`.
+        shots, max_cost, time_limit: likewise, but for each solve.
+        journal: the first solve's. Solve k keeps the file with `.k` after that name.
 
-    The other arguments are those of `solve`. `shots`, `max_cost` and `time_limit` are for each
-    solve. The first solve keeps the `journal`, and solve k the file with `.k` after that name.
+    Example:
+        >>> disc = "x^2 + y^2 <= r^2"
+        >>> bound = plsos.ParametricBound("a*x + y", "a r", subject_to=disc, device="classical")
+        >>> qml.grad(bound)(qml.numpy.array([0.75, 2.0])).round(2).tolist()
+        [-1.2, -1.25]
     """
 
     def __init__(
@@ -98,12 +110,15 @@ class ParametricBound:
         generic = self._at(_nearby(dict.fromkeys(self.parameters, fmpq(0))))
         self.order = checked_order(generic, None if order is None else whole("order", order, 0))
         self._solves = 0
-        self._point: dict[str, fmpq] | None = None
+        self._recent: dict[tuple[fmpq, ...], tuple[Result, _Solve]] = {}
+        self._solver: _Solve
         self.result: Result | None = None
         """The latest solve, with its proof and its minimizers."""
 
     def __call__(self, values: Any) -> Any:
         """The bound at one value for each parameter. Raises `NotProved` if there is none."""
+        if framework_of(values):
+            return Bridge(self, (), 1 if self._family.maximize else -1)(values)
         return _bound(anp.array(values) if isinstance(values, list | tuple) else values, self)
 
     def _value(self, values: Any) -> float:
@@ -148,9 +163,12 @@ class ParametricBound:
             names = ", ".join(self.parameters)
             raise InputError(f"give one finite number for each of {names}, not {values!r}")
         point = dict(zip(self.parameters, map(exact, numbers.tolist()), strict=True))
-        if self.result is None or self._point != point:
-            self._point = None  # until `_solver` and `result` agree again
-            self.result, self._point = self._solve(point), point
+        key = tuple(point.values())
+        if key not in self._recent:
+            self._recent[key] = self._solve(point), self._solver
+            if len(self._recent) > REMEMBERED:
+                del self._recent[next(iter(self._recent))]
+        self.result, self._solver = self._recent[key]
         return point, self.result
 
     def _solve(self, point: dict[str, fmpq]) -> Result:

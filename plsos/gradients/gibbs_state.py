@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from flint import fmpq
-from pennylane.operation import Operator
+from scipy.linalg import block_diag
 
 from plsos.backends.lookup import profile_of
+from plsos.backends.profile import find_profile
 from plsos.errors import InputError
-from plsos.gradients.trainable_query import Query, fused_query, query_turns
+from plsos.gradients.frameworks import Bridge, framework_of
+from plsos.gradients.trainable_block import TrainableBlock
 from plsos.problem.coercion import Reader
-from plsos.problem.polynomial import Monomial, Polynomial
+from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
-from plsos.quantum.encodings import Labels
-from plsos.quantum.encodings.hankel import ALPHA_STEPS
-from plsos.quantum.encodings.hankel_block import HankelBlock, Wiring
 from plsos.quantum.encodings.monomials import Monomials
-from plsos.quantum.encodings.packed import Packed
-from plsos.quantum.encodings.terms import Terms
-from plsos.quantum.gibbs import GibbsCircuit
-from plsos.quantum.measurement import estimate_density, setting_gates
-from plsos.quantum.phases import FINEST_TOLERANCE, round_alpha, tolerance_for
-from plsos.quantum.qsvt_polynomials import OFFSET, Plateau
 from plsos.runtime.settings import non_negative, whole
 from plsos.runtime.types import Floats
 
@@ -34,49 +28,43 @@ LARGEST_BOUND = 8.0
 """The shift costs a factor exp(−bound) in acceptance. Beyond this, the finest polynomial would no
 longer give derivatives to 1e-5."""
 
-EXACT_ERROR = 1e-7
-"""The error allowed in ρ without shots. A derivative's is about ten times as large."""
-
-HEADROOM = 1.1
-"""α is this much more than the weights can use. PREPARE's angles are smooth only while some of it
-is unused, and their slopes multiply the shot noise."""
-
 MOST_TERMS = 64
 """More monomials than this make a circuit of over 18 qubits, too wide to differentiate."""
 
-FUSING_DEVICES = ("default.qubit", "default.mixed", "lightning.qubit")
-
-
-@dataclass(frozen=True, eq=False)
-class _Weighted(HankelBlock):
-    """A block whose query is given, so that its angles stay in the caller's autodiff graph."""
-
-    gates: list[Operator] = field(default_factory=list)
-
-    def query(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
-        return self.gates
-
 
 class GibbsState:
-    """ρ(w) = exp(−H)/tr exp(−H) for H = Σ_γ w_γ·B_γ, prepared by QSVT on the `lcu` encoding.
+    """ρ(w) = exp(−H)/tr exp(−H) for H = Σ_γ w_γ·B_γ, with gradients through its QSVT circuit.
 
-    B_γ has a 1 at (α, β) where x^α·x^β = x^γ, over the monomials of degree up to `order`.
+    B_γ is block diagonal. Its first block has a 1 at (α, β) where x^α·x^β = x^γ, over the
+    monomials of degree up to `order`. Each constraint g ≥ 0 adds a localizing block, whose entry
+    (α, β) is the coefficient of x^γ in g·x^α·x^β. Autograd, JAX and PyTorch can differentiate it.
 
     Args:
         variables: their names, such as "x y".
         order: the highest degree of a row's monomial.
+        subject_to: inequalities, such as "x^2 <= 1".
         bound: the largest Σ|w_γ| to allow. It fixes α, the shift and the phases.
-        device: a local PennyLane device; by default default.qubit, or with shots lightning.qubit.
+        device: a local PennyLane device or its name; by default default.qubit, or with shots
+            lightning.qubit.
         shots: for each circuit, shifted ones included; None for exact probabilities.
         seed: for the default device.
 
     Attributes:
-        basis: the monomial of each row.
+        basis: the monomial of each row of the first block.
         monomials: the monomial γ of each weight.
         matrices: the B_γ, stacked.
-        qnode: takes the weights and a setting's mask, and returns the probabilities of the wires
-            that must read 0 followed by the system. So the accepted outcomes come first.
-        alpha, shift, degree: the circuit applies a polynomial of this degree to (H + shift)/α + ⅓.
+        qnodes: one for each block of two rows or more. Each takes the weights and a setting's
+            mask, and returns the probabilities of the wires that must read 0 followed by the
+            system. So the accepted outcomes come first.
+        qnode: the first of those.
+        alpha, shift, degree: it applies a polynomial of this degree to (H + shift)/α + ⅓.
+
+    Example:
+        >>> state = plsos.GibbsState("x", subject_to="x^2 <= 1")
+        >>> state.monomials
+        ['1', 'x', 'x^2']
+        >>> state.expectations([0.0, 0.0, 0.0]).round(2).tolist()[0]
+        0.67
     """
 
     def __init__(
@@ -84,64 +72,70 @@ class GibbsState:
         variables: Any,
         order: int = 1,
         *,
+        subject_to: Any = (),
         bound: float = 1.0,
         device: Any = None,
         shots: float | None = None,
         seed: int | None = None,
     ) -> None:
-        names = Problem(0, variables=variables).variables
-        order = whole("order", order, 1)
+        problem = Problem(0, subject_to, variables=variables)
+        names, order = problem.variables, whole("order", order, 1)
         shots = None if shots is None else whole("shots", shots, 1)
         if not 0 < non_negative("bound", bound) <= LARGEST_BOUND:
             raise InputError(f"bound must be above 0 and at most {LARGEST_BOUND:g}, not {bound!r}")
-        rows, terms = Monomials(len(names), order), Monomials(len(names), 2 * order)
+        terms = Monomials(len(names), 2 * order)
         if not names or terms.size >= MOST_TERMS:
             raise InputError(
                 f"{len(names)} variables at order {order} give {terms.size:,} weights; "
                 f"choose them to give from 3 to {MOST_TERMS - 1}"
             )
 
-        def named(powers: tuple[int, ...]) -> Monomial:
-            return tuple(sorted(x for x, k in zip(names, powers, strict=True) for _ in range(k)))
+        def named(degree: int) -> list[Monomial]:
+            members = Monomials(len(names), degree).members
+            return [
+                tuple(sorted(x for x, k in zip(names, powers, strict=True) for _ in range(k)))
+                for powers in members
+            ]
 
-        self._terms = [named(gamma) for gamma in terms.members]
-        self.basis = [_text(named(alpha)) for alpha in rows.members]
-        self.monomials = list(map(_text, self._terms))
-        sums = np.array(rows.members)[:, None] + np.array(rows.members)
-        self.matrices = np.array([(sums == gamma).all(axis=2) for gamma in terms.members], float)
-
-        # Each ‖B_γ‖ is 1, so this shift makes H + shift positive for every allowed w.
-        self.bound = self.shift = float(bound)
-        exact = max(FINEST_TOLERANCE, EXACT_ERROR * math.exp(-2 * bound))
-        tolerance = exact if shots is None else tolerance_for(shots)
-        least = max(HEADROOM * 2 * bound / (1 - OFFSET), Plateau.least_alpha(tolerance))
-        self.alpha = round_alpha(least, ALPHA_STEPS)
-        wiring = Wiring(Terms(tuple(Packed.shared(rows)), ((*terms.members, None),)))
-        device = _checked_device(device, shots, seed)
-        fused = device.name in FUSING_DEVICES
-        self._block = HankelBlock(wiring, np.zeros(terms.size + 1), self.alpha, tolerance, fused)
-        circuit = GibbsCircuit(self._block)
-        self.degree, self._outcomes = circuit.degree, circuit.outcomes
-        self._wires = list(device.wires or range(circuit.qubits))[: circuit.qubits]
-        if len(self._wires) < circuit.qubits:
-            raise InputError(
-                f"this Gibbs state needs {circuit.qubits} wires, and the device has "
-                f"{len(self._wires)}; give it more, or lower the order"
+        def coefficients(g: Polynomial, products: Iterable[Monomial]) -> Floats:
+            return np.array(
+                [self.weights(g * Polynomial({tuple(sorted(m)): fmpq(1)})) for m in products]
             )
-        self._estimator = _estimator(circuit.outcomes, rows.size)
-        self._backprop = shots is None and device.name == "default.qubit"
 
-        def gibbs_state(weights: Any, mask: int = 0) -> qml.measurements.ProbabilityMP:
-            heralds, system, _ = circuit.registers(self._wires)
-            if whole("mask", mask, 0) >= self._outcomes:
-                raise InputError(f"mask must be below {self._outcomes}, not {mask}")
-            for gate in self._gates(weights):
-                qml.apply(gate)
-            setting_gates(int(mask), system)
-            return qml.probs(wires=[*heralds, *system])
-
-        method = "backprop" if self._backprop else "parameter-shift"
-        self.qnode = qml.set_shots(qml.QNode(gibbs_state, device, diff_method=method), shots=shots)
+        self._terms, self.bound = named(2 * order), float(bound)
+        self.basis, self.monomials = list(map(_text, named(order))), list(map(_text, self._terms))
+        device = _checked_device(device, shots, seed)
+        self._blocks: list[TrainableBlock | Floats] = []
+        parts = []
+        for g in (Polynomial.constant(1), *map(_inequality, problem.constraints)):
+            if (degree := order - math.ceil(g.degree / 2)) < 0:
+                raise InputError(f"order {order} is too low for the constraint {g} >= 0; raise it")
+            rows, mixing = named(degree), coefficients(g, named(2 * degree))
+            parts.append(
+                coefficients(g, (a + b for a in rows for b in rows)).T.reshape(
+                    -1, len(rows), len(rows)
+                )
+            )
+            if not degree:  # a block of one row is a number, and needs no circuit
+                self._blocks.append(mixing)
+                continue
+            if (reach := self.bound * np.abs(mixing).sum(axis=0).max()) > LARGEST_BOUND:
+                raise InputError(f"bound is too large for the constraint {g} >= 0; scale one down")
+            mix = partial(self._mixed, mixing)
+            self._blocks.append(
+                TrainableBlock(Monomials(len(names), degree), reach, mix, device, shots)
+            )
+        self.matrices = np.array([block_diag(*blocks) for blocks in zip(*parts, strict=True)])
+        inside = block_diag(*(np.ones(part.shape[1:]) for part in parts)).ravel()
+        self._placed = np.eye(len(inside))[:, inside > 0]
+        circuits = [block for block in self._blocks if isinstance(block, TrainableBlock)]
+        self.qnodes, first = [block.qnode for block in circuits], circuits[0]
+        self.qnode, self.alpha, self.shift, self.degree = (
+            first.qnode,
+            first.alpha,
+            first.shift,
+            first.degree,
+        )
 
     def weights(self, polynomial: Any) -> Floats:
         """A polynomial's coefficients, in the order of `monomials`."""
@@ -154,21 +148,30 @@ class GibbsState:
         return np.array([float(terms.get(monomial, 0)) for monomial in self._terms])
 
     def density(self, weights: Any) -> Any:
-        """ρ, from the accepted outcomes of every setting, divided by the measured acceptance."""
-        size = len(self.basis)
-        table = [self.qnode(weights, mask=m)[: self._outcomes] for m in range(self._outcomes)]
-        accepted = qml.math.dot(self._estimator, qml.math.concatenate(table))
-        acceptance = qml.math.sum(accepted[:: size + 1])
-        if not acceptance > 0:
+        """ρ, from the accepted outcomes of every setting, divided by its measured trace."""
+        shape = self.matrices.shape[1:]
+        if framework_of(weights):
+            return Bridge(self.density, shape)(weights)
+        parts = [
+            block.exponential(weights)
+            if isinstance(block, TrainableBlock)
+            else qml.math.exp(-self._mixed(block, weights))
+            for block in self._blocks
+        ]
+        if not qml.math.sum(parts[0][:: len(self.basis) + 1]) > 0:
             raise InputError("no shot was accepted; raise shots, or lower bound")
-        return qml.math.reshape(accepted / acceptance, (size, size))
+        flat = qml.math.dot(self._placed, qml.math.concatenate(parts))
+        return qml.math.reshape(flat / qml.math.sum(flat[:: shape[0] + 1]), shape)
 
     def expectations(self, weights: Any) -> Any:
         """tr(B_γ ρ) for each γ."""
+        if framework_of(weights):
+            return Bridge(self.expectations, (len(self.matrices),))(weights)
         flat = self.matrices.reshape(len(self.matrices), -1)
         return qml.math.dot(flat, qml.math.reshape(self.density(weights), (-1,)))
 
-    def _gates(self, weights: Any) -> list[Operator]:
+    def _mixed(self, mixing: Floats, weights: Any) -> Any:
+        """A block's own coefficients, once the weights are checked."""
         if isinstance(weights, list | tuple):
             weights = qml.math.stack(weights)
         if qml.math.shape(weights) != (len(self.monomials),):
@@ -176,23 +179,20 @@ class GibbsState:
                 f"give one weight for each of {', '.join(self.monomials)}, "
                 f"not an array of shape {qml.math.shape(weights)}"
             )
-        total = float(np.abs(qml.math.toarray(weights)).sum())
-        if not total <= self.bound * (1 + 1e-12):
+        known = not qml.math.is_abstract(weights)
+        total = float(np.abs(qml.math.toarray(weights)).sum()) if known else 0.0
+        if not total <= self.bound * (1 + 1e-7):
             raise InputError(
                 f"the weights' sizes add up to {total:.6g}, and the circuit was built for at most "
                 f"{self.bound:g}; make the GibbsState with a larger bound"
             )
-        block, identity = self._block, np.array([self.shift + OFFSET * self.alpha])
-        turns = query_turns(qml.math.concatenate([weights, identity]), block.wiring, self.alpha)
-        (_, *ancillas), system, _ = GibbsCircuit(block).registers(self._wires)
-        wires = [*ancillas, *system, *self._wires[len(self._wires) - block.work :]]
-        with qml.QueuingManager.stop_recording():
-            if self._backprop:
-                query = fused_query(turns, block.wiring, wires)
-            else:
-                query = [Query(*turns, wiring=block.wiring, fused=block.simulated, wires=wires)]
-        weighted = _Weighted(*(getattr(block, f.name) for f in fields(block)), gates=query)  # type: ignore[misc]
-        return GibbsCircuit(weighted).gates(self._wires)
+        return qml.math.dot(qml.math.cast_like(mixing, 1.0 * weights), 1.0 * weights)
+
+
+def _inequality(constraint: Constraint) -> Polynomial:
+    if constraint.equality:
+        raise InputError(f"{constraint} has no localizing block; give only inequalities")
+    return constraint.polynomial
 
 
 def _checked_device(device: Any, shots: int | None, seed: int | None) -> Any:
@@ -200,6 +200,8 @@ def _checked_device(device: Any, shots: int | None, seed: int | None) -> Any:
         name = "default.qubit" if shots is None else "lightning.qubit"
         rng = np.random.default_rng(None if seed is None else whole("seed", seed, 0))
         return qml.device(name, seed=rng)
+    if isinstance(device, str) and device in qml.plugin_devices and not find_profile(device).remote:
+        device = qml.device(device)
     if not isinstance(device, qml.devices.Device):
         raise InputError(f"device must be an object from qml.device(...), not {device!r}")
     if profile_of(device) is not None:
@@ -210,13 +212,6 @@ def _checked_device(device: Any, shots: int | None, seed: int | None) -> Any:
     if seed is not None:
         raise InputError("seed is for the default device; pass yours to qml.device instead")
     return device
-
-
-def _estimator(outcomes: int, size: int) -> Floats:
-    """`estimate_density`, which is linear in the accepted probabilities, as a matrix."""
-    units = np.eye(outcomes**2).reshape(-1, outcomes, outcomes)
-    tables = (np.column_stack([unit, 1 - unit.sum(axis=1)]) for unit in units)
-    return np.column_stack([estimate_density(table, size).ravel() for table in tables])
 
 
 def _text(monomial: Monomial) -> str:

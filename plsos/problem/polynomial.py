@@ -21,6 +21,14 @@ class Polynomial:
     """An immutable polynomial. `terms` maps each monomial to its coefficient, never zero.
 
     Operators take polynomials and numbers, and comparisons give a `Constraint`.
+
+    Args:
+        terms: exact coefficients by monomial. It is easier to start from `variables`.
+
+    Example:
+        >>> x = plsos.variables("x")
+        >>> (x + 0.1) ** 2
+        x^2 + 0.2*x + 0.01
     """
 
     __slots__ = ("terms",)
@@ -222,10 +230,14 @@ class Constraint:
 def variables(*names: str | int | Iterable[str] | tuple[int, ...]) -> Any:
     """One variable for one name, or else an array of them, which can be unpacked.
 
-    x = variables("x")
-    x, y = variables("x y")      # or "x, y", or "x", "y", or ["x", "y"]
-    x = variables("x", 3)        # x1, x2, x3; so is "x1:4"
-    m = variables("m", 2, 2)     # m1_1, m1_2, m2_1, m2_2; so is "m", (2, 2)
+    Args:
+        names: "x"; or "x y", "x, y" or ["x", "y"]; or a name and a shape, such as "m", 2, 2 for
+            m1_1 to m2_2. "x1:4" is x1, x2 and x3.
+
+    Example:
+        >>> x = plsos.variables("x", 3)
+        >>> x.sum()
+        x1 + x2 + x3
     """
     from plsos.problem.variable_arrays import make_variables  # which imports NumPy, and this module
 

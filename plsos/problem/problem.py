@@ -15,12 +15,20 @@ from plsos.problem.polynomial import Constraint, Polynomial
 class Problem:
     """Minimise, or maximise, a polynomial under polynomial constraints.
 
-    The objective is a string, a `Polynomial`, a number or a SymPy expression. `subject_to` is one
-    constraint or a list of them: strings, comparisons of polynomials, or SymPy relations.
-    `variables` fixes the names and their order; without it they sort naturally, x2 before x10.
-    `binary` and `integer` list variables, as `variables` does. A binary b adds the constraint
-    b² = b, and an integer needs constraints that bound it.
     `notes` tells the user of any liberty taken in reading the input.
+
+    Args:
+        objective: a string, a `Polynomial`, a number or a SymPy expression.
+        subject_to: one constraint or a list: strings, comparisons of polynomials, or SymPy
+            relations.
+        variables: the names and their order. By default they sort naturally, x2 before x10.
+        maximize: whether to maximise.
+        binary: variables that are 0 or 1. Each b adds the constraint b² = b.
+        integer: variables that take whole values. The constraints must bound them.
+
+    Example:
+        >>> plsos.Problem("x*y", "x^2 + y^2 <= 1").variables
+        ('x', 'y')
     """
 
     objective: Polynomial

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 import pennylane as qml
@@ -31,6 +31,20 @@ def compile_setting(
     with qml.QueuingManager.stop_recording():
         measurement = (qml.probs if shots is None else qml.counts)(wires=measured)
     return qml.tape.QuantumScript(gates, [measurement], shots=shots), measured
+
+
+def task_qnode(circuit: Circuit, mask: int, shots: int | None) -> qml.QNode:
+    """The tape of `compile_setting` as a QNode on Lightning. It is compiled on first use."""
+    compiled = cache(lambda: compile_setting(circuit, mask, shots)[0])
+
+    @qml.set_shots(shots=shots)
+    @qml.qnode(qml.device("lightning.qubit"), interface=None, diff_method=None)
+    def measure() -> qml.measurements.MeasurementProcess:
+        for gate in compiled().operations:
+            qml.apply(gate)
+        return qml.apply(compiled().measurements[0])
+
+    return measure
 
 
 def tasks(job: Job, limits: Limits) -> list[tuple[int, int | None]]:

@@ -67,6 +67,19 @@ def plot(
     return figure
 
 
+def plot_bracket(result: Result, axes: Axes | None) -> Axes:
+    """The first panel of `plot` alone, on these axes or on a new figure of pyplot's."""
+    record = read_plot_data(result)
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(layout="constrained")[1]
+    with np.errstate(all="ignore"):
+        _draw_bracket(axes, record)
+    _legend(axes)
+    return axes
+
+
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write a PNG, SVG or PDF file. A reader finds the old file or the whole new one."""
     write_atomically(path, _render(figure, _format(path)))

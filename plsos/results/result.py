@@ -15,6 +15,7 @@ from plsos.problem.problem import Problem
 from plsos.results.display import as_html, as_text
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from plsos.mmw.oracle import Tally
@@ -24,6 +25,14 @@ FORMAT = 1
 
 
 class Status(StrEnum):
+    """What a solve has proved. Each member equals its name in lower case.
+
+    Example:
+        >>> result = plsos.solve("x^4 - 2*x^2", device="classical")
+        >>> result.status == plsos.Status.OPTIMAL == "optimal"
+        True
+    """
+
     OPTIMAL = "optimal"
     """The bracket is within the tolerance."""
     BOUNDED = "bounded"
@@ -150,7 +159,20 @@ class Control:
 
 @dataclass(frozen=True)
 class Result:
-    """The answer. `lower_bound` is proved or None; under `maximize`, `upper_bound` is."""
+    """What `solve` returns. `lower_bound` is proved or None; under `maximize`, `upper_bound` is.
+
+    Attributes:
+        status, message: what was proved, and what to try next.
+        lower_bound, upper_bound: the bracket. The unproved side is the value at the best point.
+        estimate: the method's unproved value for the relaxation.
+        variables, minimizers: the names, and the best points in that order.
+        usage: the Gibbs states, circuits, shots, qubits, time and money that were used.
+
+    Example:
+        >>> result = plsos.solve("x^4 - 2*x^2", device="classical")
+        >>> round(result.lower_bound, 4), [round(x, 4) for (x,) in result.minimizers]
+        (-1.0, [-1.0, 1.0])
+    """
 
     status: Status
     message: str
@@ -225,6 +247,12 @@ class Result:
         from plsos.results.plots import plot  # which imports matplotlib, and this module
 
         return plot(self, path)
+
+    def plot_bracket(self, ax: Axes | None = None) -> Axes:
+        """Draw the bracket against shots on `ax`, or on a new figure, and return the axes."""
+        from plsos.results.plots import plot_bracket
+
+        return plot_bracket(self, ax)
 
     def __str__(self) -> str:
         return as_text(self)

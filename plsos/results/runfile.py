@@ -70,6 +70,15 @@ def verify(run: Result | str | os.PathLike[str], *, any_size: bool = False) -> C
     Raises `NotProved` unless its stated claim follows for its own problem, and `InputError` if the
     file cannot be read as a run file. A file that asks for work out of proportion to its size is
     not proved, unless `any_size` is set.
+
+    Args:
+        run: a `Result`, or the path of a run file.
+        any_size: lift the limits on the work that a file may ask for.
+
+    Example:
+        >>> result = plsos.solve("x^4 - 2*x^2", device="classical")
+        >>> round(plsos.verify(result).bound, 4)
+        -1.0
     """
     if isinstance(run, Result):
         problem, certificate = run.problem, _present(run.certificate, run.status)

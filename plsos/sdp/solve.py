@@ -34,6 +34,11 @@ class SdpResult:
     `X` is positive semidefinite to rounding error, and misses no constraint by more than
     `violation`. `dual` has an entry for each of A, and a last one for `trace_bound` if that was
     given. It is the proof, where there is a `lower_bound` or the status is `infeasible`.
+
+    Example:
+        >>> result = plsos.solve_sdp([[2, 1], [1, 2]], [[[1, 0], [0, 1]]], [1], device="classical")
+        >>> result.X.round(2).tolist()
+        [[0.5, -0.5], [-0.5, 0.5]]
     """
 
     status: Status
@@ -87,6 +92,11 @@ def solve_sdp(
     Raises:
         InputError: for bad input, or a run that is too large.
         DeviceError: if the device fails. Its `result` is the best so far.
+
+    Example:
+        >>> result = plsos.solve_sdp([[2, 1], [1, 2]], [[[1, 0], [0, 1]]], [1], device="classical")
+        >>> round(result.lower_bound, 3)
+        1.0
     """
     keywords = {k: v for k, v in locals().items() if k in SolveOptions.__dataclass_fields__}
     options = SolveOptions(**keywords)

@@ -50,9 +50,9 @@ RESCUE = 32
 HOPELESS = 500
 """Once cases have stalled, an order that would have waited for more than these is not tried."""
 
-CALIBRATION, SPARE = 0.15, 1.3
+CALIBRATION, SPARE, LEAST_KEPT = 0.15, 1.3, 0.25
 """After this share of the time limit the tree is verified. That shows how much time to keep for
-verifying it at the end, and SPARE times as much is kept."""
+verifying it at the end, and SPARE times as much is kept: at least LEAST_KEPT of the cases' time."""
 
 
 class Auto:
@@ -156,7 +156,7 @@ class Auto:
             except InputError:  # the device or its spending cap refuses a case
                 return StopReason.OUT_OF_SHOTS
             if self._verifying is None and self._seconds > CALIBRATION * clock.left:
-                self._verifying = SPARE * self._timed(self.collect) / self._seconds
+                self._verifying = max(SPARE * self._timed(self.collect) / self._seconds, LEAST_KEPT)
             bounds.append(tree.bound)
             bracket.by_cases = tree.bound if math.isfinite(tree.bound) else None
             bracket.report(self._done(bounds))

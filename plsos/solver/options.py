@@ -7,12 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from plsos.backends.profile import CLASSICAL
 from plsos.errors import InputError
 from plsos.mmw.updates.bisection import FINEST_EPSILON
 from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
+from plsos.quantum.rounds import Round
 from plsos.results.result import Progress
 from plsos.runtime.messages import check_name, option
-from plsos.runtime.settings import Settings, check_range
+from plsos.runtime.settings import DEFAULT_SHOTS, Settings, check_range
 from plsos.solver.methods import DEFAULT_METHOD, METHODS
 
 _CHOICES = {
@@ -44,9 +46,13 @@ class SolveOptions(Settings):
     journal: str | os.PathLike[str] | None = None
     progress: Callable[[Progress], None] | None = None
     notice: Callable[[str], None] | None = None
+    on_round: Callable[[Round], object] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name in ("progress", "notice", "on_round"):
+            if not (vars(self)[name] is None or callable(vars(self)[name])):
+                raise InputError(f"{name} must be a function, not {vars(self)[name]!r}")
         check_name("method", self.method, METHODS)
         check_name("encoding", self.encoding, ENCODINGS)
         for name, known in _CHOICES.items():
@@ -72,6 +78,18 @@ class SolveOptions(Settings):
         check_range("epsilon", self.epsilon, FINEST_EPSILON, 1)
         check_range("the known lower bound", self.known_lower, -1e100, 1e100)
         check_range("failure probability", self.failure_probability, 1e-300, 0.5)
+
+    def ignored(self) -> list[str]:
+        """A line for the user on each option that this device has no use for."""
+        classical = isinstance(self.device, str) and self.device == CLASSICAL
+        unused = {  # the default budget is known by its identity, as a user may give as many
+            "shots": classical and self.shots is not DEFAULT_SHOTS and self.shots is not None,
+            "analytic": classical and self.analytic,
+            "max_cost": classical and self.max_cost is not None,
+            "gate_by_gate": classical and self.gate_by_gate,
+        }
+        where = option("device", CLASSICAL)
+        return [f"{where} runs no circuits, so it ignores {option(k)}" for k in unused if unused[k]]
 
     @property
     def rising(self) -> bool:

@@ -11,7 +11,10 @@ from typing import Any
 from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.errors import InputError
 from plsos.formats.load import load_problem, problem_to_dict
+from plsos.problem.problem import Problem
+from plsos.quantum.rounds import Round
 from plsos.relaxation.size import checked_order, largest_block
+from plsos.results.progress import shown_progress
 from plsos.results.result import Progress, Result
 from plsos.runtime.deadline import Clock
 from plsos.runtime.settings import DEFAULT_SHOTS
@@ -48,8 +51,9 @@ def solve(
     gate_by_gate: bool = False,
     max_cost: float | None = None,
     journal: str | os.PathLike[str] | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Callable[[Progress], None] | bool | None = None,
     notice: Callable[[str], None] | None = None,
+    on_round: Callable[[Round], object] | None = None,
 ) -> Result:
     """Bound the global optimum of a polynomial problem, with a proof.
 
@@ -59,7 +63,8 @@ def solve(
         order: the relaxation's order; by default the lowest that is valid. "auto" raises it,
             and splits the problem into cases, until the gap closes or the time or shots end.
         sparse: split the relaxation into cliques of variables, which may weaken the bound.
-        device: a profile's name or path, a PennyLane device, or "classical" for no circuits.
+        device: a profile's name or path, a PennyLane device or its name, or "classical" for no
+            circuits.
         shots: the total budget, discarded shots included. It is never exceeded.
         analytic: use exact probabilities instead of shots, as `shots=None` does.
         encoding: the circuits' block encoding: "dense", "lcu" or "arithmetic".
@@ -85,19 +90,31 @@ def solve(
         max_cost: the most to spend, in USD. A remote or priced device runs only with it.
         journal: the file that records jobs and counts, from which the same call resumes. A remote
             device always has one, by default in the working directory.
-        progress: called with the current bracket after every round.
+        progress: called with the current bracket after every round. True shows a bar on standard
+            error. By default a notebook shows one, and False turns that off.
         notice: called with a line for the user, such as the price or the journal's path.
+        on_round: called after each round with a `Round`: its weights, traces, errors, shots and
+            measuring QNodes.
 
     Raises:
         InputError: for bad input, or a run that is too large.
         DeviceError: if the device fails. Its `result` is the best so far.
+
+    Example:
+        >>> result = plsos.solve("x*y", subject_to="x^2 + y^2 <= 1", shots=1e5, seed=1)
+        >>> -0.501 < result.lower_bound <= -0.5
+        True
     """
     keywords = {k: v for k, v in locals().items() if k not in ("problem", "subject_to")}
-    options = SolveOptions(**keywords)
-    clock = Clock(options.time_limit)
-    problem = load_problem(problem, subject_to)
-    first = checked_order(problem, order)
-    solver: type[PolynomialSolver] = resolve_name(METHODS[method].solver)
+    with shown_progress(progress) as keywords["progress"]:
+        options = SolveOptions(**keywords)
+        clock = Clock(options.time_limit)
+        return _solve(load_problem(problem, subject_to), options, clock)
+
+
+def _solve(problem: Problem, options: SolveOptions, clock: Clock) -> Result:
+    first, device, control = checked_order(problem, options.order), options.device, options.control
+    solver: type[PolynomialSolver] = resolve_name(METHODS[options.method].solver)
     try:
         size = largest_block(problem, solver.structure(problem, options, first))
     except InputError:

@@ -15,6 +15,7 @@ from plsos.backends.session import Session, has_journal
 from plsos.errors import DeviceError
 from plsos.mmw.oracle import Oracle
 from plsos.mmw.stopping import STOPS, StopReason, reason_for
+from plsos.quantum.rounds import watched
 from plsos.runtime.deadline import Clock
 from plsos.solver.options import SolveOptions
 
@@ -64,6 +65,9 @@ def execute(
     `identity` is what a journal must match. Unless the solver `searches`, the seed's own stream
     goes to the device. If the device fails, its `DeviceError` carries the result so far.
     """
+    if options.notice is not None:
+        for line in options.ignored():
+            options.notice(line)
     former = options.formerly()
     if former and has_journal(options.device, former, partial(identity, former), options.journal):
         options = former
@@ -88,6 +92,8 @@ def execute(
             gate_by_gate=options.gate_by_gate,
         )
         oracle.admit(size)
+        if options.on_round is not None:
+            oracle = watched(oracle, options.on_round)
         with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
             solver = begin(Run(options, clock, oracle, device, session.seed, rng))
             try:

@@ -76,6 +76,7 @@ def solve_run(run: Run, **more: Any) -> Result:
             seed=run.seed,
             tol=0,
             atol=0,
+            progress=False,
             **run.options,
             **more,
         )

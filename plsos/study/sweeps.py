@@ -112,6 +112,11 @@ def sweep(
     Raises:
         InputError: for bad input, a folder of another sweep, or a price over the cap.
         DeviceError: if the scheduler is lost. The rows so far are kept.
+
+    Example:
+        >>> study = plsos.sweep("x^4 - x", shots=[1e3, 1e4], seeds=1, workers=1, out="study")
+        >>> len(study.rows)
+        2
     """
     notice = notice or (lambda _: None)
     problem = load_problem(problem, subject_to)

@@ -3,8 +3,9 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from scipy.linalg import expm_frechet
+from scipy.linalg import block_diag, expm, expm_frechet
 
+import plsos
 from plsos import GibbsState, InputError
 from plsos.gradients.trainable_query import Query
 
@@ -101,3 +102,18 @@ def test_it_is_a_qnode_on_a_device_with_its_own_labels():
 def test_bad_input_says_what_to_do(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_localizing_blocks():
+    state = plsos.GibbsState("x", 2, subject_to=["x^2 <= 1", "x^3 >= -0.5"])
+
+    def exact(y):
+        moment = np.array([[y[i + j] for j in range(3)] for i in range(3)])
+        disc = np.array([[y[i + j] - y[i + j + 2] for j in range(2)] for i in range(2)])
+        state = expm(-block_diag(moment, disc, y[3] + y[0] / 2))
+        return state / np.trace(state)
+
+    weights, step = qml.numpy.array([0.2, -0.3, 0.1, 0.15, -0.2]), 1e-5 * np.eye(5)
+    assert np.allclose(state.density(weights), exact(weights), atol=1e-6) and len(state.qnodes) == 2
+    slopes = [(exact(weights + h) - exact(weights - h))[3, 4] / 2e-5 for h in step]
+    assert np.allclose(qml.grad(lambda w: state.density(w)[3, 4])(weights), slopes, atol=1e-5)

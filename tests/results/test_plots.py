@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import plsos
@@ -153,3 +154,9 @@ def test_the_command_needs_neither_pennylane_nor_pyplot(tmp_path):
 
 def test_a_notebook_gets_a_png():
     assert solved("constant").plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_bracket_on_a_users_own_axes():
+    result, axes = plsos.solve("x^4 - x", device="classical"), Figure().subplots()
+    assert result.plot_bracket(axes) is axes
+    assert result.lower_bound in [line.get_ydata()[-1] for line in axes.lines]

@@ -40,7 +40,7 @@ from plsos.runtime.types import Floats
 
 @dataclass(frozen=True, eq=False)
 class Reflection:
-    """Block encoding of A = I − H/α, as [[A, S], [S, −A]] with S = √(I − A²).
+    """Block encoding of A = I − H/α, for a Hermitian H, as [[A, S], [S, −A]] with S = √(I − A²).
 
     One ancilla and no error, but compiled classically in O(N³). A unitary has no room for an
     eigenvalue of A outside [−1, 1], so those are clipped: a negative energy acts as 0.
@@ -87,10 +87,10 @@ class Reflection:
         drop = np.clip(energies / self.alpha, 0, 2)
         # The padding is never populated; A = 0 there.
         padded, real = 2 ** system_qubits(self.size), slice(self.size)
-        cosine, sine = np.zeros((padded, padded)), np.eye(padded)
-        cosine[real, real] = (vectors * (1 - drop)) @ vectors.T
-        sine[real, real] = (vectors * np.sqrt(drop * (2 - drop))) @ vectors.T
-        unitary = np.block([[cosine, sine], [sine, -cosine]]).astype(complex)
+        cosine, sine = np.zeros((padded, padded), complex), np.eye(padded, dtype=complex)
+        cosine[real, real] = (vectors * (1 - drop)) @ vectors.conj().T
+        sine[real, real] = (vectors * np.sqrt(drop * (2 - drop))) @ vectors.conj().T
+        unitary = np.block([[cosine, sine], [sine, -cosine]])
         return [qml.QubitUnitary(unitary, wires=[*ancillas, *system])]
 
 
@@ -122,13 +122,15 @@ class CosineSine(Reflection):
         """θ and V, padded."""
         energies, vectors = np.linalg.eigh(self.hamiltonian)
         padded, real = 2 ** system_qubits(self.size), slice(self.size)
-        angles, basis = np.full(padded, np.pi / 2), np.eye(padded)
+        angles, basis = np.full(padded, np.pi / 2), np.eye(padded, dtype=vectors.dtype)
         # arccos(1 − E/α), without its loss of digits near E = 0.
         angles[real] = 2 * np.arcsin(np.sqrt(np.clip(energies / self.alpha, 0, 2) / 2))
         basis[real, real] = vectors
         return angles, basis
 
     def unpack(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
+        if np.iscomplexobj(self.hamiltonian):
+            return [qml.QubitUnitary(self._eigenpairs[1].conj().T, system)]
         # Vᵀ up to the signs of its rows, which are eigenvectors whatever their signs.
         return orthogonal_gates(self._eigenpairs[1].T, system)
 
@@ -154,7 +156,7 @@ class Dense:
         return self.highest_degree(tolerance, 0.0)
 
     def highest_degree(self, tolerance: float, norm: float, face: bool = False) -> int:
-        return degree_of(Cosh(_alpha(norm, tolerance), tolerance))
+        return degree_of(Cosh(alpha_for(norm, tolerance), tolerance))
 
     def least_gates(self, size: int) -> int:
         return 2 * orthogonal_cost(system_qubits(size))
@@ -186,12 +188,12 @@ class Dense:
                 columns = embedding(*hamiltonian.face.block(block))
                 matrix = columns.T @ matrix @ columns
             matrix = matrix + hamiltonian.shifts[block] * np.eye(len(matrix))
-            alpha = _alpha(float(gershgorin(matrix)[1]), tolerance)
+            alpha = alpha_for(float(gershgorin(matrix)[1]), tolerance)
             encoded.append(Reflection(matrix, alpha, tolerance, columns))
         return encoded
 
 
-def _alpha(top: float, tolerance: float) -> float:
+def alpha_for(top: float, tolerance: float) -> float:
     """Above the top energy, so that A ⪰ 0, and so high that `Cosh` is within the tolerance."""
     return round_alpha(float(np.maximum(top, math.log(6 / tolerance))))
 

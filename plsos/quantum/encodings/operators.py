@@ -180,7 +180,7 @@ def preparation_angles(coefficients: Sequence[Any], terms: Indexed, alpha: float
     rows = [*coefficients, *[np.zeros(1)] * (2**terms.block_qubits - len(coefficients))]
     padded = math.stack([math.concatenate([row, np.zeros(count - len(row))]) for row in rows])
     spare = alpha - math.sum(math.abs(padded), axis=1)
-    if not math.all(spare >= -1e-12 * alpha):
+    if not math.is_abstract(spare) and not math.all(spare >= -1e-12 * alpha):
         raise InputError(f"α = {alpha:.6g} is below the sum of a block's |coefficients|; raise it")
     share = math.reshape(math.abs(spare), (-1, 1)) / count
     plus, minus = math.abs(padded) + padded + share, math.abs(padded) - padded + share

@@ -57,6 +57,10 @@ def estimate(
 
     Raises:
         InputError: for bad input.
+
+    Example:
+        >>> plsos.estimate("x^4 - x", shots=1e4).to_dict()["qubits"]
+        6
     """
     if not isinstance(device, str | os.PathLike | Profile):
         raise InputError(

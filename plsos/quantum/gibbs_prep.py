@@ -1,0 +1,113 @@
+"""The Gibbs circuit as a PennyLane operator, for a user's own Hamiltonian."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operation, Operator
+from pennylane.wires import Wires
+
+from plsos.errors import InputError
+from plsos.quantum.elementary import operators, preparation
+from plsos.quantum.gibbs import GibbsCircuit
+from plsos.quantum.users_hamiltonian import Matrix, PauliSum, checked, encoding_of
+
+
+class GibbsPrep(Operation):
+    """Prepares the Gibbs state ρ = exp(−H)/tr exp(−H) by QSVT, from wires that are all 0.
+
+    It succeeds only sometimes: where `herald_wires` all read 0, `system_wires` hold ρ, to 1e-5.
+    The other wires hold a copy that purifies it. This is the circuit of Stilck França and Mai,
+    arXiv:2511.14389, and it decomposes to RX, RY, RZ, CNOT, H, X, Y and Z.
+
+    A sum of Pauli words is encoded as a linear combination of unitaries, and is never
+    diagonalised. Any other Hamiltonian is diagonalised to compile its gates. H is not trainable.
+
+    Args:
+        hamiltonian: a Hermitian PennyLane operator, or a real or complex matrix.
+        wires: `wire_count(hamiltonian)` labels. If an operator's own wires are among them, the
+            state is put on those.
+
+    Example:
+        >>> H = 0.7 * qml.Z(0) @ qml.Z(1) - 0.4 * qml.X(0)
+        >>> prep = plsos.GibbsPrep(H, range(plsos.GibbsPrep.wire_count(H)))
+        >>> @qml.qnode(qml.device("lightning.qubit"))
+        ... def circuit():
+        ...     qml.apply(prep)
+        ...     return qml.probs(prep.herald_wires + prep.system_wires)
+        >>> accepted = circuit()[:4]
+        >>> (accepted / accepted.sum()).round(2)
+        array([0.11, 0.39, 0.39, 0.11])
+    """
+
+    num_params = 0
+    grad_method = None
+
+    def __init__(self, hamiltonian: Any, wires: Any, id: str | None = None) -> None:
+        if isinstance(hamiltonian, Operator):
+            qml.QueuingManager.remove(hamiltonian)
+        with qml.QueuingManager.stop_recording():
+            given, wires = checked(hamiltonian), Wires(wires)
+            circuit = GibbsCircuit(encoding_of(given))
+        if len(wires) != circuit.qubits:
+            raise InputError(
+                f"this Hamiltonian needs {circuit.qubits} wires, not {len(wires)}; "
+                "GibbsPrep.wire_count gives that number"
+            )
+        layout = list(range(len(wires)))
+        if isinstance(hamiltonian, Operator) and wires.contains_wires(hamiltonian.wires):
+            own, start = wires.indices(hamiltonian.wires), 1 + circuit.encoding.ancillas
+            layout = [place for place in layout if place not in own]
+            layout[start:start] = own
+        self._set(given, tuple(layout), wires, id)
+
+    def _set(
+        self, given: PauliSum | Matrix, layout: tuple[int, ...], wires: Any, id: str | None = None
+    ) -> None:
+        super().__init__(wires=wires, id=id)
+        self.hyperparameters.update(given=given, layout=layout)
+
+    @classmethod
+    def _unflatten(cls, data: Any, metadata: Any) -> GibbsPrep:
+        operator = cls.__new__(cls)
+        operator._set(wires=metadata[0], **dict(metadata[1]))
+        return operator
+
+    @staticmethod
+    def wire_count(hamiltonian: Any) -> int:
+        """How many wires it takes for this Hamiltonian."""
+        if isinstance(hamiltonian, Operator):
+            qml.QueuingManager.remove(hamiltonian)
+        with qml.QueuingManager.stop_recording():
+            return GibbsCircuit(encoding_of(checked(hamiltonian))).qubits
+
+    @property
+    def herald_wires(self) -> Wires:
+        """The wires that read 0 where the preparation has succeeded."""
+        return self._register(0)
+
+    @property
+    def system_wires(self) -> Wires:
+        """The wires of ρ, in the order of the Hamiltonian's own."""
+        return self._register(1)
+
+    @property
+    def degree(self) -> int:
+        """How many times the circuit uses the block encoding of H."""
+        return self._circuit.degree
+
+    @property
+    def _circuit(self) -> GibbsCircuit:
+        return GibbsCircuit(encoding_of(self.hyperparameters["given"]))
+
+    def _register(self, number: int) -> Wires:
+        return self.wires.subset(self._circuit.registers(self.hyperparameters["layout"])[number])
+
+    @staticmethod
+    def compute_decomposition(
+        wires: Any, given: PauliSum | Matrix, layout: tuple[int, ...]
+    ) -> list[Operator]:
+        labels = [wires[place] for place in layout]
+        gates = operators(preparation(GibbsCircuit(encoding_of(given)), labels))
+        return [qml.apply(gate) for gate in gates] if qml.QueuingManager.recording() else gates
