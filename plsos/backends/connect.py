@@ -122,7 +122,8 @@ def _profile_runner(
 
 def _object_runner(device: Any) -> tuple[Runner, str]:
     """A runner that sends every circuit to this very device, and the device's name."""
-    if isinstance(device, qml.devices.LegacyDevice):
+    # A facade passes for a legacy device too, and must not be wrapped again.
+    if isinstance(device, qml.devices.LegacyDevice) and not isinstance(device, qml.devices.Device):
         device = qml.devices.LegacyDeviceFacade(device)
     if not isinstance(device, qml.devices.Device):
         raise InputError(

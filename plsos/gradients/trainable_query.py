@@ -73,7 +73,7 @@ def fused_query(turns: Sequence[Any], wiring: Wiring, wires: Labels) -> list[Ope
     mark = qml.QubitUnitary(wiring.corner.matrix.toarray(), marked)
     return [
         mark,
-        qml.QubitUnitary(signs * prepare, prepared),
+        qml.QubitUnitary(prepare * qml.math.convert_like(signs, prepare), prepared),
         qml.QubitUnitary(wiring.terms.matrix.toarray(), selected),
         qml.QubitUnitary(qml.math.transpose(prepare), prepared),
         mark,

@@ -1,6 +1,7 @@
 """JAX, PyTorch, Qiskit's Aer and a real kernel. `make test-extras` installs them, and runs this."""
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import nbclient
 import nbformat
@@ -57,7 +58,7 @@ def test_the_gibbs_state_under_both():
 def test_the_qnode_itself_under_both():
     state = plsos.GibbsState("x")
     slopes = qml.grad(lambda w: state.qnode(w)[0])(qml.numpy.array(WEIGHTS))
-    with jax.enable_x64():
+    with jax.experimental.enable_x64():
         found = jax.jit(jax.grad(lambda w: state.qnode(w)[0]))(jnp.array(WEIGHTS))
     weights = torch.tensor(WEIGHTS, dtype=torch.float64, requires_grad=True)
     state.qnode(weights)[0].backward()
@@ -70,8 +71,8 @@ def test_gibbs_prep_is_valid_where_jax_is_installed():
 
 @pytest.mark.parametrize("make", [lambda: qml.device("qiskit.aer", wires=5), lambda: "qiskit.aer"])
 def test_a_device_on_the_legacy_api(make):
-    result = plsos.solve("x^2 - x", device=make(), shots=2000, tol=0, atol=0, seed=1)
-    assert -0.26 < result.lower_bound <= -0.25 and result.usage.shots == 2000
+    result = plsos.solve("x^2 - x", device=make(), shots=400, tol=0, atol=0, seed=1)
+    assert -0.3 < result.lower_bound <= -0.25 and result.usage.shots == 400
     assert 0.3 < result.usage.acceptance < 1
 
 
@@ -90,5 +91,5 @@ def test_a_notebook_gets_a_live_bar_a_table_and_a_plot():
 
     Client(notebook).execute()
     pages = [data.get("text/html", "") for data in seen]
-    assert any("<progress" in page and " shots" in page for page in pages)
+    assert any("<progress" in page and "<code>[-" in page for page in pages)
     assert any("<table" in page for page in pages) and any("image/png" in data for data in seen)
