@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pennylane as qml
 from pennylane.operation import Operation, Operator
@@ -12,6 +12,13 @@ from plsos.errors import InputError
 from plsos.quantum.elementary import operators, preparation
 from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.users_hamiltonian import Matrix, PauliSum, checked, encoding_of
+
+
+class _Placed(NamedTuple):
+    """A checked Hamiltonian, and where each of its circuit's qubits is among the wires."""
+
+    given: PauliSum | Matrix
+    layout: tuple[int, ...]
 
 
 class GibbsPrep(Operation):
@@ -45,34 +52,19 @@ class GibbsPrep(Operation):
     grad_method = None
 
     def __init__(self, hamiltonian: Any, wires: Any, id: str | None = None) -> None:
-        if isinstance(hamiltonian, Operator):
-            qml.QueuingManager.remove(hamiltonian)
-        with qml.QueuingManager.stop_recording():
-            given, wires = checked(hamiltonian), Wires(wires)
-            circuit = GibbsCircuit(encoding_of(given))
-        if len(wires) != circuit.qubits:
-            raise InputError(
-                f"this Hamiltonian needs {circuit.qubits} wires, not {len(wires)}; "
-                "GibbsPrep.wire_count gives that number"
-            )
-        layout = list(range(len(wires)))
-        if isinstance(hamiltonian, Operator) and wires.contains_wires(hamiltonian.wires):
-            own, start = wires.indices(hamiltonian.wires), 1 + circuit.encoding.ancillas
-            layout = [place for place in layout if place not in own]
-            layout[start:start] = own
-        self._set(given, tuple(layout), wires, id)
-
-    def _set(
-        self, given: PauliSum | Matrix, layout: tuple[int, ...], wires: Any, id: str | None = None
-    ) -> None:
+        placed = _place(hamiltonian, Wires(wires))
         super().__init__(wires=wires, id=id)
-        self.hyperparameters.update(given=given, layout=layout)
+        self.hyperparameters.update(placed._asdict())
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: Any) -> GibbsPrep:
-        operator = cls.__new__(cls)
-        operator._set(wires=metadata[0], **dict(metadata[1]))
-        return operator
+        return cls(_Placed(**dict(metadata[1])), metadata[0])
+
+    @classmethod
+    def _primitive_bind_call(cls, hamiltonian: Any, wires: Any, id: str | None = None) -> Any:
+        """Under program capture, H is a constant of the operation."""
+        placed = _place(hamiltonian, Wires(wires))
+        return super()._primitive_bind_call(wires=wires, hamiltonian=placed, id=id)
 
     @staticmethod
     def wire_count(hamiltonian: Any) -> int:
@@ -111,3 +103,24 @@ class GibbsPrep(Operation):
         labels = [wires[place] for place in layout]
         gates = operators(preparation(GibbsCircuit(encoding_of(given)), labels))
         return [qml.apply(gate) for gate in gates] if qml.QueuingManager.recording() else gates
+
+
+def _place(hamiltonian: Any, wires: Wires) -> _Placed:
+    if isinstance(hamiltonian, _Placed):
+        return hamiltonian
+    if isinstance(hamiltonian, Operator):
+        qml.QueuingManager.remove(hamiltonian)
+    with qml.QueuingManager.stop_recording():
+        given = checked(hamiltonian)
+        circuit = GibbsCircuit(encoding_of(given))
+    if len(wires) != circuit.qubits:
+        raise InputError(
+            f"this Hamiltonian needs {circuit.qubits} wires, not {len(wires)}; "
+            "GibbsPrep.wire_count gives that number"
+        )
+    layout = list(range(len(wires)))
+    if isinstance(hamiltonian, Operator) and wires.contains_wires(hamiltonian.wires):
+        own, start = wires.indices(hamiltonian.wires), 1 + circuit.encoding.ancillas
+        layout = [place for place in layout if place not in own]
+        layout[start:start] = own
+    return _Placed(given, tuple(layout))

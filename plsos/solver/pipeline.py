@@ -70,7 +70,7 @@ def solve(
         encoding: the circuits' block encoding: "dense", "lcu" or "arithmetic".
         amplify: amplify each Gibbs state, so that deeper circuits discard fewer shots.
         seed: the same seed gives the same answer. By default one is drawn, and reported.
-        tol, atol: stop once upper − lower ≤ max(tol·abs(upper), atol). By default atol is 1e-6, times
+        tol, atol: stop once the gap ≤ max(tol·abs(upper), atol). By default atol is 1e-6, times
             the size of the objective's terms if that is under 1.
         time_limit: seconds after which the best so far is returned, as it is on Ctrl-C.
         method: "anneal"; "certify", which proves the best point's value from the traces alone; or

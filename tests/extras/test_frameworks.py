@@ -78,7 +78,7 @@ def test_a_device_on_the_legacy_api(make):
 
 def test_a_notebook_gets_a_live_bar_a_table_and_a_plot():
     cells = [
-        "import plsos\nresult = plsos.solve('x^4 - x', seed=1)",
+        "import plsos\nresult = plsos.solve('x^4 - x', seed=1, tol=0, atol=0)",
         "result",
         "result.plot_bracket();",
     ]
@@ -91,5 +91,5 @@ def test_a_notebook_gets_a_live_bar_a_table_and_a_plot():
 
     Client(notebook).execute()
     pages = [data.get("text/html", "") for data in seen]
-    assert any("<progress" in page and "<code>[-" in page for page in pages)
+    assert any("<progress" in page and " shots" in page for page in pages)
     assert any("<table" in page for page in pages) and any("image/png" in data for data in seen)
