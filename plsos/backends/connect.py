@@ -17,6 +17,7 @@ from plsos.backends.local.noisy import Noise, NoisyRunner
 from plsos.backends.local.statevector import StateVectorRunner
 from plsos.backends.local.target import Target
 from plsos.backends.lookup import check_plugin, plugin_of
+from plsos.backends.machines import limits_of
 from plsos.backends.profile import Profile
 from plsos.backends.remote import service
 from plsos.backends.remote.retry import RetryingClient
@@ -52,18 +53,20 @@ def device_oracle(
     Under a cap, no device is built before the first job, and so before its price is checked.
     """
     cap = None if session is None else session.cap
-    limits = Limits() if profile is None else Limits(**profile.limits)
+    limits = Limits() if profile is None else Limits(**limits_of(profile))
     if cap is not None:
         # The most that a simulator is given at once, so that no runner splits a priced task.
         most = max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots)
         limits = replace(limits, max_shots=min(limits.max_shots or most, most))
+        limits = Limits(**cap.limits) if cap.limits else limits
 
     runner: Runner
     if profile is not None and profile.remote:
         assert session is not None and cap is not None
         name = profile.name
         client = RetryingClient(name, lambda: _service(profile, device), session.clock)
-        limits = replace(limits, wires=_most_wires(profile, getattr(device, "wires", None)))
+        wires = _most_wires(profile, getattr(device, "wires", None))
+        limits = limits.narrowed(wires=wires)
         runner = RemoteRunner(client, limits, session.ledger, cap, session.seed)
     else:
         if profile is None:

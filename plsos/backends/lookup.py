@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from plsos.backends.profile import CLASSICAL, Profile, find_profile, read_profile, shipped_profiles
+from plsos.backends.machines import shipped_like
+from plsos.backends.profile import CLASSICAL, Profile, find_profile
 from plsos.backends.remote.service import SERVICES
 from plsos.errors import InputError
 
@@ -49,10 +51,9 @@ def profile_of(device: Any) -> Profile | None:
         name, options = "braket.aws.qubit", {"device_arn": arn}
     else:
         raise _unserved(type(plugin).__name__)
-    for profile in map(read_profile, shipped_profiles().values()):
-        if (profile.device, profile.options) == (name, options):
-            return profile
-    return Profile(name, Path(name), name, options)
+    bare = Profile(name, Path(name), name, options)
+    shipped = shipped_like(bare)
+    return replace(shipped, options=options) if shipped and "noise_model" not in options else bare
 
 
 def is_metered(profile: Profile) -> bool:

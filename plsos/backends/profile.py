@@ -47,7 +47,7 @@ _SECRET = re.compile(
 
 _TABLES = {
     "limits": ("wires", "gates", "min_shots", "max_shots"),
-    "price": ("per_shot", "per_task"),
+    "price": ("per_shot", "per_task", "per_one_qubit_gate", "per_two_qubit_gate", "min_per_task"),
     "noise": ("depolarizing", "readout"),
 }
 _KEYS = ("format", "device", "options", *_TABLES)

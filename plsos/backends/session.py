@@ -13,8 +13,9 @@ from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.backends.accounting.journal import Journal, canonical, recorded_run
 from plsos.backends.accounting.ledger import Ledger
-from plsos.backends.accounting.price import Price, amount, dollars
+from plsos.backends.accounting.price import amount, dollars
 from plsos.backends.lookup import is_metered, profile_of
+from plsos.backends.machines import identity, price_of
 from plsos.backends.profile import CLASSICAL, Profile
 from plsos.errors import DeviceError, InputError
 from plsos.runtime.deadline import Clock
@@ -66,13 +67,13 @@ class Session:
             self.seed = self._journal.seed
 
         try:
-            self.ledger = Ledger(self._journal, self._notice)
+            price = None if profile is None else price_of(profile)
+            self.ledger = Ledger(self._journal, self._notice, price if remote else None)
             self.cap = None
             if profile is not None and is_metered(profile):
                 assert settings.shots is not None
-                price, caveat = _price(profile)
                 self.cap = Cap(
-                    profile.name, price, limit, settings.shots, self.ledger, self._notice, caveat
+                    profile.name, price, limit, settings.shots, self.ledger, self._notice
                 )
             elif limit is not None and not (isinstance(device, str) and device == CLASSICAL):
                 self._notice(f"this device has no price, so it ignores {option('max_cost')}")
@@ -100,6 +101,11 @@ class Session:
             error.args = (f"{str(error).rstrip('.')}; {resume}",)
         elif flying and error is None:
             self._notice(f"jobs still with the vendor: {flying:,}; {resume}")
+        if error is None and (strays := self.ledger.strays()):
+            self._notice(
+                f"the journal keeps {len(strays):,} earlier steps that this run did not ask for, "
+                f"as when a release builds other circuits; their cost is counted"
+            )
 
     def _close(self) -> None:
         if self._journal is not None:
@@ -139,18 +145,5 @@ def _identity(profile: Profile | None, device: Any) -> str:
     """All of a profile that bears on the counts. Its name and its prices may change."""
     if profile is None:
         return fingerprint(str(getattr(device, "name", "")))
-    return fingerprint(canonical([profile.device, profile.options, profile.limits, profile.noise]))
-
-
-def _price(profile: Profile) -> tuple[Price, str]:
-    """What the cap counts, and a warning where the profile does not say."""
-    if profile.price:
-        return Price.of(profile), ""
-    arn = str(profile.options.get("device_arn"))
-    if profile.device == "ionq.simulator" or ":device/quantum-simulator/" in arn:
-        return Price.of(profile), "it states no [price], so the cap cannot see what it bills"
-    price = Price.dearest()
-    return price, (
-        f"it states no [price], so {dollars(price.per_shot)} a shot and "
-        f"{dollars(price.per_task)} a task are assumed; the bill may differ"
-    )
+    of_object = not isinstance(device, str | os.PathLike | Profile)
+    return fingerprint(canonical(identity(profile, of_object=of_object)))

@@ -18,7 +18,12 @@ _LIMITS = {
     "min_shots": "at least {:,} shots",
     "max_shots": "at most {:,} shots",
 }
-_PRICES = {"per_shot": "a shot", "per_task": "a task"}
+_PRICES = {
+    "per_shot": "a shot",
+    "per_task": "a task",
+    "per_one_qubit_gate": "a one-qubit gate in each shot",
+    "per_two_qubit_gate": "a two-qubit gate in each shot",
+}
 
 
 @click.command()
@@ -72,8 +77,11 @@ def _lines(entry: dict[str, Any]) -> list[str]:
     if noise := entry["noise"]:
         lines.append("noise: " + ", ".join(f"{key} {value:g}" for key, value in noise.items()))
     if entry["price"] or entry["remote"]:
-        prices = [f"{_usd(value)} {_PRICES[key]}" for key, value in entry["price"].items()]
-        lines.append(f"{' + '.join(prices) or 'no price stated'}; needs --max-cost")
+        price = entry["price"]
+        rates = " + ".join(f"{_usd(price[k])} {unit}" for k, unit in _PRICES.items() if k in price)
+        least = f"at least {_usd(price['min_per_task'])} a task" if "min_per_task" in price else ""
+        stated = ", ".join(filter(None, [rates, least])) or "no price stated"
+        lines.append(f"{stated}; needs --max-cost")
     return lines + entry["to_do"]
 
 

@@ -120,13 +120,17 @@ class Tally:
 class Forecast:
     """A method is about to spend up to `shots` on this pencil.
 
-    With a budget of n, which must be `fewest` or more, it would measure at most rounds(n) times.
+    With a budget of n, which must be `fewest` or more, it would measure at most rounds(n) times,
+    and it needs `fewest_rounds`. If it is `bounded`, H stays under `norm_ceiling(n)`.
     """
 
     pencil: Pencil
     shots: int
     fewest: int
     rounds: Callable[[int], int]
+    face: Face | None = None
+    bounded: bool = True
+    fewest_rounds: int = 1
 
 
 class TraceOracle(Protocol):

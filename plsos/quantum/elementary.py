@@ -48,6 +48,14 @@ def gate_count(circuit: Circuit) -> int:
     return sum(map(len, _pieces(circuit, wires))) + longest
 
 
+def two_qubit_count(circuit: Circuit) -> int:
+    """The CNOTs of the setting that has the most."""
+    wires = range(circuit.qubits)
+    settings = [setting(circuit, number, wires) for number in range(circuit.settings)]
+    counts = [sum(g.name == "CNOT" for g in gates) for gates in settings]
+    return sum(gate.name == "CNOT" for gate in preparation(circuit, wires)) + max(counts)
+
+
 def operators(gates: Iterable[Gate]) -> list[Operator]:
     """The gates in PennyLane. One that recurs is the same object each time."""
     build = cache(lambda gate: getattr(qml, gate.name)(*gate.angles, wires=gate.wires))

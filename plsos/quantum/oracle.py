@@ -25,6 +25,7 @@ from plsos.quantum.gibbs import GibbsCircuit, circuit_qubits
 from plsos.quantum.measurement import split_shots
 from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, PEAK, tolerance_for, tolerances_up_to
 from plsos.quantum.runner import Job, Limits, Readout, Runner
+from plsos.quantum.workload import Workload
 from plsos.relaxation.face import Face
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.messages import option
@@ -34,8 +35,7 @@ from plsos.runtime.types import Floats, Ints
 class Meter(Protocol):
     """What a priced device's oracle answers to."""
 
-    def quote(self, forecast: Forecast, circuits: int, max_shots: int) -> None:
-        """A round has up to `circuits` circuits, and a task up to `max_shots` shots."""
+    def quote(self, work: Workload) -> None: ...
 
     @property
     def cost(self) -> Fraction | None: ...
@@ -77,9 +77,16 @@ class DeviceOracle:
         return None
 
     def quote(self, forecast: Forecast) -> None:
+        def samples() -> list[tuple[Circuit, Circuit]]:
+            zero = zero_hamiltonian(forecast.pencil, forecast.face)
+            coarse = self._coarsest(zero)
+            fine = self._circuits(zero, dict.fromkeys(coarse, FINEST_TOLERANCE))
+            return list(zip(self._circuits(zero, coarse), fine, strict=True))
+
         if self._meter is not None:
-            most = self.limits.max_shots or forecast.shots
-            self._meter.quote(forecast, self._tasks_a_round(forecast.pencil), most)
+            tasks, repeats = self._tasks_a_round(forecast.pencil), self.amplified or self.finder
+            work = Workload(forecast, tasks, self.limits, self.encoding, samples, bool(repeats))
+            self._meter.quote(work)
 
     def circuit(self, gibbs: GibbsCircuit, hamiltonian: Hamiltonian, block: int) -> Circuit:
         """What measures a block."""

@@ -54,6 +54,17 @@ class Limits:
     min_shots: int = 1
     max_shots: int | None = None
 
+    def narrowed(
+        self, wires: int | None = None, min_shots: int = 1, max_shots: int | None = None
+    ) -> Limits:
+        """Within these as well."""
+
+        def least(*bounds: int | None) -> int | None:
+            return min(filter(None, bounds), default=None)
+
+        fewest, most = max(self.min_shots, min_shots), least(self.max_shots, max_shots)
+        return Limits(least(self.wires, wires), self.gates, fewest, most)
+
     def count(self, shots: int) -> int:
         """The fewest tasks that hold all of these shots; failing that, the most of them."""
         return min(-(-shots // self.max_shots) if self.max_shots else 1, shots // self.min_shots)
@@ -61,6 +72,14 @@ class Limits:
     def usable(self, shots: int) -> int:
         """How many of these shots tasks can hold: all, unless `min_shots` forbids the last task."""
         return min(shots, self.count(shots) * (self.max_shots or shots))
+
+    def tasks(self, circuits: int, shots: int) -> int:
+        """The most that this many circuits take. A circuit's first shot starts a task, and each
+        `max_shots` after it start another."""
+        first = min(circuits, shots)
+        return min(
+            first + (shots - first) // (self.max_shots or shots + 1), shots // self.min_shots
+        )
 
     def split(self, shots: int) -> list[int]:
         """The shots of each task, as even as can be."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -11,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from plsos.backends import open_oracle
+from plsos.backends.accounting.cap import Replan
 from plsos.backends.session import Session, has_journal
 from plsos.errors import DeviceError
 from plsos.mmw.oracle import Oracle
@@ -80,28 +82,41 @@ def execute(
         options.journal,
         options.notice,
     ) as session:
-        seeded = np.random.default_rng(session.seed)
-        rng, device_rng = seeded.spawn(2) if searches else (seeded, seeded)
-        oracle, device = open_oracle(
-            options.device,
-            device_rng,
-            encoding=options.encoding,
-            amplify=options.amplify,
-            session=session,
-            measure=options.measure or "entries",
-            gate_by_gate=options.gate_by_gate,
-        )
-        oracle.admit(size)
-        if options.on_round is not None:
-            oracle = watched(oracle, options.on_round)
-        with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
-            solver = begin(Run(options, clock, oracle, device, session.seed, rng))
-            try:
-                with clock.enforced():
-                    stop = solver.solve()
-            except DeviceError as error:
-                error.result = solver.result(StopReason.DEVICE_FAILED)
-                raise
-            except STOPS as error:
-                stop = reason_for(error)
-            return solver.result(stop)
+        while True:
+            with suppress(Replan):
+                return _attempt(begin, options, session, size, searches)
+
+
+def _attempt(
+    begin: Callable[[Run], Solver[R]],
+    options: SolveOptions,
+    session: Session,
+    size: int,
+    searches: bool,
+) -> R:
+    clock = session.clock
+    seeded = np.random.default_rng(session.seed)
+    rng, device_rng = seeded.spawn(2) if searches else (seeded, seeded)
+    oracle, device = open_oracle(
+        options.device,
+        device_rng,
+        encoding=options.encoding,
+        amplify=options.amplify,
+        session=session,
+        measure=options.measure or "entries",
+        gate_by_gate=options.gate_by_gate,
+    )
+    oracle.admit(size)
+    if options.on_round is not None:
+        oracle = watched(oracle, options.on_round)
+    with threadpool_limits(1 if size < THREADED_SIZE else None, user_api="blas"):
+        solver = begin(Run(options, clock, oracle, device, session.seed, rng))
+        try:
+            with clock.enforced():
+                stop = solver.solve()
+        except DeviceError as error:
+            error.result = solver.result(StopReason.DEVICE_FAILED)
+            raise
+        except STOPS as error:
+            stop = reason_for(error)
+        return solver.result(stop)

@@ -11,6 +11,7 @@ from itertools import product
 from numbers import Real
 from typing import Any
 
+from plsos.backends import machines
 from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.backends.accounting.journal import canonical
 from plsos.backends.lookup import check_profile, is_metered, profile_of
@@ -55,8 +56,7 @@ class Run:
     @cached_property
     def key(self) -> str:
         """Tells it from the other runs on its problem. Prices may change without changing it."""
-        p = self.profile
-        device = None if p is None else [p.device, p.options, p.limits, p.noise]
+        device = None if self.profile is None else machines.identity(self.profile)
         axes = [self.device, device, self.method, self.encoding, self.shots, self.seed]
         return fingerprint(canonical([*axes, self.options]))
 

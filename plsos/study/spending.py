@@ -17,6 +17,7 @@ from plsos.backends.accounting.cap import Uncapped
 from plsos.backends.accounting.journal import Journal, recorded_run
 from plsos.backends.accounting.ledger import Ledger
 from plsos.backends.accounting.price import dollars, in_full
+from plsos.backends.machines import price_of
 from plsos.errors import InputError
 from plsos.runtime.messages import option
 from plsos.study.grid import Run
@@ -46,8 +47,8 @@ class Budget:
         offer = f"the sweep's paid runs ({len(pending):,} to go) cost up to {dollars(worst)}"
         if spent:
             offer += f", with the {dollars(spent)} already spent"
-        for name in sorted({r.device for r in pending if r.profile and not r.profile.price}):
-            offer += f" ({name} states no [price], so the bill may differ)"
+        for name in sorted({r.device for r in pending if r.profile and not price_of(r.profile)}):
+            offer += f" ({name} states no [price], so its runs add what the vendor lists)"
         if self._limit is None:
             raise InputError(
                 f"{offer}. A remote or priced device runs only under {option('max_cost')}"
@@ -70,7 +71,7 @@ class Budget:
             left = Decimal(in_full(max(self._limit - others, Fraction(0))))
             row = execute(run, max_cost=left, journal=self._journal(run))
             self._spent[run.key] = spent = self._read(run)[0]
-            if row.cost_usd is None and run.profile and run.profile.price:
+            if row.cost_usd is None:
                 row = replace(row, cost_usd=float(spent))
             yield run, row
 
@@ -84,7 +85,8 @@ class Budget:
             Journal(path, recorded_run(path), run.seed, chosen=True) if path.exists() else None
         )
         try:
-            ledger = Ledger(journal, self._notice)
+            price = price_of(run.profile) if run.profile and run.profile.remote else None
+            ledger = Ledger(journal, self._notice, price)
         finally:
             if journal is not None:
                 journal.close()

@@ -7,11 +7,15 @@ from functools import reduce
 from pathlib import Path
 
 import numpy as np
+import pennylane as qml
 import pytest
 
 import plsos
 from plsos.backends.local.statevector import StateVectorRunner
+from plsos.backends.profile import find_profile
+from plsos.backends.session import _identity
 from plsos.cli.app import run
+from plsos.quantum.gibbs import GibbsCircuit
 from tests.released.surface import surface
 
 RELEASE = Path(__file__).with_name("a5b8c8a")
@@ -85,6 +89,35 @@ def test_journals_resume_to_the_same_result(journal, capsys, request):
         assert now["usage"][key] == then["usage"][key]
     # The round that was cut off may have been paid for, and is paid for again.
     assert 0 <= now["usage"]["cost_usd"] - then["usage"]["cost_usd"] < 1
+
+
+@pytest.mark.parametrize("journal", ["whole.journal", "cut.journal"])
+def test_journals_resume_when_the_circuits_have_changed(journal, capsys, monkeypatch):
+    gates = GibbsCircuit.gates
+    monkeypatch.setattr(GibbsCircuit, "gates", lambda *a: [*gates(*a), qml.X(0), qml.X(0)])
+    monkeypatch.setattr(GibbsCircuit, "fused", lambda self: self)
+    before = Path(journal).read_bytes()
+    command = ["solve", "problem.toml", *PRICED.split(), "--journal", journal, "--json"]
+    assert run(command) == 0
+    out, err = capsys.readouterr()
+    assert "did not ask for" in err and json.loads(out)["lower_bound"] is not None
+    whole_lines = before[: before.rindex(b"\n")]
+    assert Path(journal).read_bytes().startswith(whole_lines)
+    records = [json.loads(line) for line in Path(journal).read_text().splitlines()]
+    paid = sum(float(record.get("usd", 0)) for record in records)
+    assert json.loads(out)["usage"]["cost_usd"] == pytest.approx(paid) and paid <= 100
+
+
+@pytest.mark.parametrize(
+    ("device", "digest"),
+    [
+        ("ionq-forte", "7fc91924b6a29a95"),
+        ("braket-ionq-forte", "967d2b013242d614"),
+        ("braket-sv1", "7ab84ac6792353eb"),
+    ],
+)
+def test_journals_know_the_shipped_profiles_as_they_did(device, digest):
+    assert _identity(find_profile(device), device) == digest
 
 
 @pytest.mark.parametrize("name", ["lcu", "arithmetic", "paper", "sdp"])

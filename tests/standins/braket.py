@@ -1,13 +1,14 @@
 """A stand-in for Amazon Braket, with the parts of S3 and STS that its SDK uses, on one port.
 
-The routes and errors follow botocore's service model, and the documents amazon-braket-schemas.
-It simulates the OpenQASM that it receives, and uses nothing of AWS's to do so.
+Each request and reply is checked against botocore's service model and amazon-braket-schemas.
+It simulates the OpenQASM that it receives, and bills by the rules of the SDK's cost tracker.
 """
 
 import json
 import os
 import re
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache
 from xml.sax.saxutils import escape
 
@@ -22,7 +23,11 @@ SECRET = "made-up-secret-for-the-braket-stand-in"
 SESSION_TOKEN = "made-up-session-token"
 ACCOUNT = "123456789012"
 SV1 = "arn:aws:braket:::device/quantum-simulator/amazon/sv1"
-FORTE = "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1"
+FORTE = "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-Enterprise-1"
+FORTE_1 = "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1"
+RESERVATION = f"arn:aws:braket:us-east-1:{ACCOUNT}:reservation/made-up"
+DEBIAS = "braket.device_schema.error_mitigation.debias.Debias"
+DEBIAS_SHOTS = 2500
 TIME = "2025-01-01T00:00:00.000Z"
 
 FIXED = {"i": np.eye(2), "x": server.X, "y": server.Y, "z": server.Z, "h": server.H}
@@ -45,9 +50,16 @@ class Device:
     qubits: int
     shots: tuple[int, int]
     gates: float
-    price: float
+    price: float | None
     qpu: bool
     status: str = "ONLINE"
+    milliseconds: int = 40  # that a simulator's task runs
+
+    def charge(self, shots):
+        price = Fraction(str(self.price or 1))
+        if self.qpu:
+            return Fraction(3, 10) + shots * price
+        return price * max(self.milliseconds, 3000) / 60_000
 
     def capabilities(self):
         kind = "ionq.ionq" if self.qpu else "simulators.gate_model_simulator"
@@ -66,17 +78,21 @@ class Device:
             "supportedResultTypes": results,
             "requiresContiguousQubitIndices": True,
         }
+        cost = {"price": self.price, "unit": "shot" if self.qpu else "minute"}
+        provider = {"fidelity": {}, "timing": {}}
+        provider["errorMitigation"] = {DEBIAS: {"minimumShots": DEBIAS_SHOTS}}
         return _document(
             f"device_schema.{kind}_device_capabilities",
             service={
                 "executionWindows": [],
                 "shotsRange": self.shots,
-                "deviceCost": {"price": self.price, "unit": "shot" if self.qpu else "minute"},
+                "deviceCost": None if self.price is None else cost,
                 "getTaskPollIntervalMillis": 10,
             },
             action={action["actionType"]: action},
             paradigm=paradigm,
             deviceParameters={},
+            **{"provider": provider} if self.qpu else {},
         )
 
 
@@ -87,7 +103,8 @@ class BraketStandin(Standin):
         super().__init__(seed)
         self.devices = {
             SV1: Device("SV1", 34, (0, 100_000), np.inf, 0.075, qpu=False),
-            FORTE: Device("Forte 1", 36, (100, 5000), 2000, 0.08, qpu=True),
+            FORTE: Device("Forte Enterprise 1", 36, (100, 5000), 2000, 0.08, qpu=True),
+            FORTE_1: Device("Forte 1", 36, (100, 5000), 2000, 0.08, qpu=True, status="OFFLINE"),
         }
         self.buckets = set()
         self.regions = set()  # that requests were signed for
@@ -168,10 +185,13 @@ class BraketStandin(Standin):
             "deviceStatus": device.status,
             "deviceCapabilities": json.dumps(device.capabilities()),
         }
-        return Reply(200, body)
+        _parse(body["deviceCapabilities"])
+        return _reply(200, "GetDevice", body)
 
     def _create(self, request):
         task = request.json()
+        if errors := _violations(task, _operation("CreateQuantumTask").input_shape):
+            return self.error(400, errors, request)
         token, shots = task["clientToken"], task["shots"]
         self.tokens.append(token)
         job = next((job for job in self.jobs.values() if job.token == token), None)
@@ -183,17 +203,23 @@ class BraketStandin(Standin):
             try:
                 if device is None or task["outputS3Bucket"] not in self.buckets:
                     raise ValueError("the device or the bucket does not exist")
+                _parse(task["action"])
                 low, high = device.shots
+                if getattr(_parse(task.get("deviceParameters", "{}")), "errorMitigation", None):
+                    low = DEBIAS_SHOTS
+                if {link["arn"] for link in task.get("associations", ())} - {RESERVATION}:
+                    raise ValueError("no such reservation")
                 if not max(low, 1) <= shots <= high:
                     raise ValueError(f"shots must be from {max(low, 1)} to {high}, not {shots}")
                 qubits, probabilities = run(json.loads(task["action"]), device)
             except ValueError as error:
                 return self.error(400, str(error), request)
             draws = self.rng.choice(probabilities.size, shots, p=probabilities.ravel())
-            job = self.accept(token, shots, task, (qubits, draws))
+            usd = Fraction(0) if task.get("associations") else device.charge(shots)
+            job = self.accept(token, shots, task, (qubits, draws, device.milliseconds), usd)
         elif job.payload != task:
             return self.error(400, "the client token was used for another request", request)
-        return Reply(201, {"quantumTaskArn": _arn(job)})
+        return _reply(201, "CreateQuantumTask", {"quantumTaskArn": _arn(job)})
 
     def _status(self, job):
         if job.fate == "cancel":
@@ -220,6 +246,7 @@ class BraketStandin(Standin):
         body = self._summary(job) | {
             "deviceParameters": job.payload.get("deviceParameters", "{}"),
             "actionMetadata": {"actionType": "braket.ir.openqasm.program"},
+            "associations": job.payload.get("associations", []),
             "queueInfo": {
                 "queue": "QUANTUM_TASKS_QUEUE",
                 "position": "1",
@@ -228,7 +255,7 @@ class BraketStandin(Standin):
         }
         if body["status"] == "FAILED":
             body["failureReason"] = self.reason
-        return Reply(200, body)
+        return _reply(200, "GetQuantumTask", body)
 
     def _cancel(self, request, arn):
         if not (job := self.jobs.get(arn.rpartition("/")[2])):
@@ -236,7 +263,8 @@ class BraketStandin(Standin):
         if self._status(job) in ("COMPLETED", "FAILED"):
             return self.error(409, "the task has ended", request)
         job.fate = "cancel"
-        return Reply(200, {"quantumTaskArn": arn, "cancellationStatus": "CANCELLING"})
+        body = {"quantumTaskArn": arn, "cancellationStatus": "CANCELLING"}
+        return _reply(200, "CancelQuantumTask", body)
 
     def _search(self, request):
         query = request.json()
@@ -248,7 +276,7 @@ class BraketStandin(Standin):
         start = int(query.get("nextToken", 0))
         end = start + query.get("maxResults", 100)
         more = {"nextToken": str(end)} if end < len(tasks) else {}
-        return Reply(200, {"quantumTasks": tasks[start:end]} | more)
+        return _reply(200, "SearchQuantumTasks", {"quantumTasks": tasks[start:end]} | more)
 
     def _identity(self, _):
         result = f"<GetCallerIdentityResult><Account>{ACCOUNT}</Account></GetCallerIdentityResult>"
@@ -265,7 +293,8 @@ class BraketStandin(Standin):
             f"{task['outputS3Bucket']}/{task['outputS3Directory']}"
         ):
             return self.error(404, "the specified key does not exist", request)
-        qubits, draws = job.result
+        qubits, draws, milliseconds = job.result
+        more = {"action": json.loads(job.payload["action"])}
         draws = draws[: len(draws) * 9 // 10] if job.fate == "short" else draws
         rows = draws[:, None] >> np.arange(len(qubits))[::-1] & 1
         if self.descending:
@@ -276,13 +305,16 @@ class BraketStandin(Standin):
             data = {"measurementProbabilities": shares}
         else:
             data = {"measurements": rows.tolist()}
+            more["simulatorMetadata"] = {"executionDuration": milliseconds}
         body = _document(
             "task_result.gate_model_task_result",
             measuredQubits=qubits,
             taskMetadata={"id": _arn(job), "shots": job.shots, "deviceId": task["deviceArn"]},
-            additionalMetadata={"action": json.loads(job.payload["action"])},
+            additionalMetadata=more,
             **data,
         )
+        # A schema checks each bit in Python, so it is given the first shots only.
+        _parse(json.dumps(body | {key: data[key][:3] for key in {"measurements"} & data.keys()}))
         return Reply(200, body)
 
 
@@ -333,6 +365,32 @@ def _arn(job):
 
 def _document(schema, **fields):
     return {"braketSchemaHeader": {"name": f"braket.{schema}", "version": "1"}, **fields}
+
+
+def _parse(text):
+    """A document, through the schema that its header names. Raises ValueError if it breaks it."""
+    from braket.schema_common import BraketSchemaBase
+
+    return BraketSchemaBase.parse_raw_schema(text) if json.loads(text) else None
+
+
+@cache
+def _operation(name):
+    from botocore.model import ServiceModel
+
+    model = ServiceModel(_shared_loader().load_service_model("braket", "service-2"))
+    return model.operation_model(name)
+
+
+def _violations(body, shape):
+    from botocore.validate import ParamValidator
+
+    return ParamValidator().validate(body, shape).generate_report()
+
+
+def _reply(status, operation, body):
+    assert not (errors := _violations(body, _operation(operation).output_shape)), errors
+    return Reply(status, body)
 
 
 def _xml(status, text):

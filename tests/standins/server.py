@@ -1,7 +1,8 @@
 """What the stand-ins for vendors' job services share: a loopback server, jobs, faults, a simulator.
 
 A subclass supplies `route`, which names the step that a request asks for and its handler, and
-`error`, the vendor's error reply. Nothing here imports plsos or PennyLane.
+`error`, the vendor's error reply. Nothing here imports plsos or PennyLane, so a stand-in's bill
+and its refusals owe nothing to the code that they test.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import threading
 import uuid
 from dataclasses import dataclass, field
 from email.message import Message
+from fractions import Fraction
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -72,7 +74,10 @@ class Reply:
 
 @dataclass
 class Job:
-    """An accepted submission. `fate` is None or one of JOB_FAULTS; a test may change it."""
+    """An accepted submission. `fate` is None or one of JOB_FAULTS; a test may change it.
+
+    `usd` is what it costs if it runs.
+    """
 
     id: str
     token: str | None
@@ -80,6 +85,7 @@ class Job:
     payload: object
     result: object
     fate: str | None = None
+    usd: Fraction = Fraction(0)
     polls: int = 0
 
 
@@ -101,6 +107,7 @@ class Standin:
         self.faults: list[Fault] = []
         self.fired: list[str] = []
         self.on_request = None  # called with the step, after its handler and before the reply
+        self.errors = []  # of the stand-in itself, as when a reply breaks the vendor's schema
         self._lock = threading.RLock()
 
     def route(self, request):
@@ -113,12 +120,20 @@ class Standin:
 
     @property
     def submissions(self):
-        """How many jobs were accepted, and so would be paid for."""
+        """How many jobs were accepted."""
         return len(self.jobs)
 
     @property
     def shots(self):
         return sum(job.shots for job in self.jobs.values())
+
+    @property
+    def bill(self):
+        """What is owed once every queued job has run."""
+        return sum(map(self.charge, list(self.jobs.values())), Fraction(0))
+
+    def charge(self, job):
+        return Fraction(0) if job.fate in ("fail", "cancel") else job.usd
 
     def inject(self, kind, *, on="submit", after=0, times=1):
         """Let `after` requests of the step `on` pass, then spoil `times` (math.inf: all)."""
@@ -126,10 +141,10 @@ class Standin:
             raise ValueError(f"unknown fault {kind!r}")
         self.faults.append(Fault(kind, on, after, times))
 
-    def accept(self, token, shots, payload, result):
+    def accept(self, token, shots, payload, result, usd=Fraction(0)):
         """Store a job, with the fate that a fault gives it."""
         identity = str(uuid.uuid4())
-        job = Job(identity, token, shots, payload, result, self._due("submit", JOB_FAULTS))
+        job = Job(identity, token, shots, payload, result, self._due("submit", JOB_FAULTS), usd)
         self.jobs[identity] = job
         return job
 
@@ -160,7 +175,11 @@ class Standin:
                 return self.error(503, "the service is unavailable", request), fault
             if fault == "drop":
                 return None, fault
-            reply = handler(request)
+            try:
+                reply = handler(request)
+            except Exception as error:  # a client would take it for a fault, and try again
+                self.errors.append(error)
+                return None, fault
         if self.on_request:
             self.on_request(step)
         if fault == "crash":
@@ -182,6 +201,8 @@ class Standin:
         self._server.shutdown()
         self._server.server_close()
         self._thread.join()
+        if self.errors:
+            raise self.errors[0]
 
 
 class _Server(ThreadingHTTPServer):

@@ -1,18 +1,19 @@
 """What has been sent, paid for and received: the sum of the journal's records.
 
-A *step* is one task of a remote device, or one round of a local one. Steps are numbered in the
-order that the solve asks for them, which is the same each time that it is run.
+A *step* is one task of a remote device, or one round of a local one. A run claims a recorded step
+by its circuit's fingerprint, so a journal serves a release that builds other circuits too.
 """
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from plsos.backends.accounting.journal import Journal, elsewhere
+from plsos.backends.accounting.journal import Journal
+from plsos.backends.accounting.price import Price, Size
 from plsos.errors import InputError
 
 _FIELDS: dict[str, dict[str, type]] = {
@@ -36,6 +37,9 @@ class Step:
     job: str | None = None
     reply: dict[str, Any] | None = None
     line: int = 0
+    raw: str | None = None
+    """A result that could not be read."""
+    underpriced: bool = False
 
 
 class Ledger:
@@ -44,10 +48,18 @@ class Ledger:
     `spent` is the price of all that a device took, and `wasted` the part that gave no counts.
 
     `held` is the price of requests that got no answer, and of which the vendor then had no record.
+
+    An intent with no `tasks` was priced without gates or minimums. If today's `price` has either,
+    that step counts for at least what this price makes of it.
     """
 
-    def __init__(self, journal: Journal | None, notice: Callable[[str], None]) -> None:
+    def __init__(
+        self, journal: Journal | None, notice: Callable[[str], None], price: Price | None = None
+    ) -> None:
         self.journal, self._notice = journal, notice
+        self._floor = price if price and (price.by_gate or price.included(Size(0))) else None
+        self.limits: dict[str, int | None] | None = None
+        """Those under which the steps were planned, if they are not the profile's."""
         self._known = journal is None or bool(journal.records)
         self.steps: dict[int, Step] = {}
         self.spent = self.wasted = self.held = Fraction(0)
@@ -57,6 +69,15 @@ class Ledger:
                     self._apply(record, line)
                 except (KeyError, TypeError, ValueError):
                     raise journal.damaged(line) from None
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Start a run, which has claimed no step."""
+        self._unclaimed: dict[str, list[int]] = {}
+        for number, step in sorted(self.steps.items()):
+            if not (step.reply or {}).get("stray"):
+                self._unclaimed.setdefault(step.circuit, []).append(number)
+        self._taken, self._claimed, self._next = set(self.steps), set[int](), 0
 
     def write(self, event: str, number: int, **fields: Any) -> None:
         record = {"event": event, "step": number, **fields}
@@ -67,17 +88,33 @@ class Ledger:
                 self._notice(f"recording to the journal {self.journal.path}")
         self._apply(record, 0)
 
-    def recall(self, number: int, circuit: str) -> Step | None:
-        """What is known of this step, which must be for the circuit with this fingerprint."""
-        step = self.steps.get(number)
-        if step is not None and step.circuit != circuit:
-            assert self.journal is not None
-            raise InputError(
-                f"the journal {self.journal.path} holds another circuit for step {number:,} than "
-                "this run builds; resume it with the versions of plsos and its libraries that "
-                f"wrote it, or {elsewhere()}"
-            )
-        return step
+    def holds(self, circuit: str) -> bool:
+        """Whether an unclaimed step has this fingerprint."""
+        return bool(self._unclaimed.get(circuit))
+
+    def claim(self, circuit: str) -> int:
+        """The number of the first unclaimed step with this fingerprint, or else a new number."""
+        if self.holds(circuit):
+            number = self._unclaimed[circuit].pop(0)
+        else:
+            while self._next in self._taken:
+                self._next += 1
+            self._taken.add(number := self._next)
+        self._claimed.add(number)
+        return number
+
+    def strays(self) -> list[int]:
+        """The recorded steps that the run has not claimed."""
+        return sorted(self.steps.keys() - self._claimed)
+
+    def abandon(self, number: int) -> None:
+        """Let no later circuit claim this stray."""
+        waiting = self._unclaimed.get(self.steps[number].circuit, [])
+        waiting[:] = [other for other in waiting if other != number]
+
+    def reprice(self, number: int, sizes: Sequence[Size]) -> None:
+        if self._floor and (step := self.steps[number]).underpriced:
+            self._settle(step, max(step.usd, sum(map(self._floor.task, sizes), Fraction(0))))
 
     def damaged(self, step: Step) -> InputError:
         """The error for a reply that does not fit its circuit."""
@@ -90,16 +127,23 @@ class Ledger:
             if type(record[name]) is not kind:
                 raise TypeError(name)
         if event == "intent":
-            if number in self.steps or not re.fullmatch(r"\d+(\.\d+)?", record["usd"]):
+            if number in self.steps:
                 raise ValueError(event)
-            self.steps[number] = Step(record["circuit"], record["token"], Fraction(record["usd"]))
-            self.spent += self.steps[number].usd
+            step = self.steps[number] = Step(record["circuit"], record["token"])
+            usd, step.underpriced = _usd(record), "tasks" not in record
+            if step.underpriced and self._floor:
+                usd = max(usd, self._floor.task(Size(int(record["shots"]))))
+            self._settle(step, usd)
+            self.limits = _limits(record["limits"]) if "limits" in record else self.limits
             return
         if event == "round":
             self.steps.setdefault(number, Step(record["circuit"]))
         step = self.steps[number]
+        if "usd" in record:
+            self._settle(step, _usd(record))
+            step.underpriced = False
         if event == "submitted":
-            step.job = record["job"]
+            step.job, step.raw = record["job"], record.get("raw")
         elif event in ("counts", "round"):
             step.reply, step.line = record, line
         else:
@@ -109,3 +153,20 @@ class Ledger:
             else:
                 self.spent -= step.usd
                 self.held += step.usd if event == "lost" else 0
+
+    def _settle(self, step: Step, usd: Fraction) -> None:
+        self.spent += usd - step.usd
+        step.usd = usd
+
+
+def _usd(record: dict[str, Any]) -> Fraction:
+    if not re.fullmatch(r"\d+(\.\d+)?", record["usd"]):
+        raise ValueError("usd")
+    return Fraction(record["usd"])
+
+
+def _limits(table: Any) -> dict[str, int | None]:
+    limits = {key: table[key] for key in ("wires", "gates", "min_shots", "max_shots")}
+    if not all(n is None or (type(n) is int and n > 0) for n in limits.values()):
+        raise ValueError("limits")
+    return limits | {"min_shots": limits["min_shots"] or 1}

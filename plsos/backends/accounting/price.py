@@ -3,37 +3,87 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from decimal import Context, Decimal
 from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple
 
-from plsos.backends.profile import Profile, read_profile, shipped_profiles
 from plsos.runtime.settings import non_negative
+
+if TYPE_CHECKING:
+    from pennylane.tape import QuantumScript
 
 _EXACT = Context(prec=1000)
 """More digits than lie between the largest float and the least."""
 
 
+class Size(NamedTuple):
+    """What a task is billed by. A task is one circuit's shots, or as many as go at once."""
+
+    shots: int
+    one_qubit_gates: int = 0
+    two_qubit_gates: int = 0
+    qubits: int = 1
+
+
+def size_of(tape: QuantumScript) -> Size:
+    """A compiled tape's size. Vendors bill the gates as they are sent."""
+    two = sum(len(gate.wires) > 1 for gate in tape.operations)
+    return Size(tape.shots.total_shots, len(tape.operations) - two, two, max(tape.wires) + 1)
+
+
 @dataclass(frozen=True)
 class Price:
-    """In USD. A task is one circuit's shots, or as many of them as the device takes at once."""
+    """In USD. Gates are paid for in each shot. `rival` is another price, which wins if higher."""
 
-    per_shot: Fraction
-    per_task: Fraction
+    per_shot: Fraction = Fraction(0)
+    per_task: Fraction = Fraction(0)
+    per_one_qubit_gate: Fraction = Fraction(0)
+    per_two_qubit_gate: Fraction = Fraction(0)
+    min_per_task: Fraction = Fraction(0)
+    rival: Price | None = None
 
     @classmethod
-    def of(cls, profile: Profile) -> Price:
-        per_shot, per_task = (profile.price.get(key, 0) for key in ("per_shot", "per_task"))
-        return cls(amount("per_shot", per_shot), amount("per_task", per_task))
+    def of(cls, table: Mapping[str, object]) -> Price:
+        """From a profile's [price]."""
+        return cls(**{key: amount(key, value) for key, value in table.items()}, rival=None)
 
-    @classmethod
-    def dearest(cls) -> Price:
-        """The highest prices among the profiles that come with the package."""
-        prices = [cls.of(read_profile(path)) for path in shipped_profiles().values()]
-        return cls(max(p.per_shot for p in prices), max(p.per_task for p in prices))
+    def or_higher(self, other: Price | None) -> Price:
+        return replace(self, rival=self.rival.or_higher(other) if self.rival else other)
 
-    def cost(self, shots: int, tasks: int) -> Fraction:
-        return shots * self.per_shot + tasks * self.per_task
+    @property
+    def by_gate(self) -> bool:
+        own = self.per_one_qubit_gate or self.per_two_qubit_gate
+        return bool(own or (self.rival and self.rival.by_gate))
+
+    @property
+    def minimum(self) -> Fraction:
+        """What a task costs, however small."""
+        return self.task(Size(0))
+
+    def task(self, size: Size) -> Fraction:
+        own = max(self.min_per_task, self.per_task + size.shots * self._rate(size))
+        return max(own, self.rival.task(size)) if self.rival else own
+
+    def worst(self, shots: int, tasks: int, size: Size) -> Fraction:
+        """The most for these shots in up to this many tasks, each with at least the shots of
+        `size` and at most its gates. Small tasks waste the most, so all are taken to be small."""
+        rate, rival = self._rate(size), self.rival
+        while rival:
+            rate, rival = max(rate, rival._rate(size)), rival.rival
+        each = max(self.task(size), size.shots * rate)
+        return tasks * each + (shots - tasks * size.shots) * rate
+
+    def included(self, size: Size) -> float:
+        """How many shots of such a circuit the minimum pays for anyway."""
+        spare, rate = self.min_per_task - self.per_task, self._rate(size)
+        own = 0 if spare <= 0 else spare // rate if rate else math.inf
+        return max(own, self.rival.included(size)) if self.rival else own
+
+    def _rate(self, size: Size) -> Fraction:
+        gates = size.one_qubit_gates * self.per_one_qubit_gate
+        return self.per_shot + gates + size.two_qubit_gates * self.per_two_qubit_gate
 
 
 def amount(name: str, value: object) -> Fraction:

@@ -9,9 +9,10 @@ import numpy as np
 from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import of_circuit
 from plsos.backends.accounting.ledger import Ledger, Step
+from plsos.backends.accounting.price import Size, size_of
 from plsos.quantum.circuit import Circuit
 from plsos.quantum.runner import Job, Limits, Readout, Runner
-from plsos.quantum.tapes import tasks
+from plsos.quantum.tapes import compile_setting, tasks
 
 
 class RecordedRunner:
@@ -31,28 +32,29 @@ class RecordedRunner:
     ) -> None:
         self._runner, self._rng, self._limits = runner, rng, limits
         self._ledger, self._cap = ledger, cap
-        self._steps, self.by_block = 0, runner.by_block
+        self._replaying, self.by_block = bool(ledger.steps), runner.by_block
 
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         return self._runner.obstacle(qubits, work)
 
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
-        ledger, cap, number = self._ledger, self._cap, self._steps
-        self._steps += 1
+        ledger, cap = self._ledger, self._cap
         mark = _mark([job.circuit for job in jobs], jobs)
-        if number in ledger.steps and ledger.steps[number].circuit != mark:
+        if self._replaying and not ledger.holds(mark) and ledger.strays():
             # A journal of format 1 may know a round by its fused gates, which are slow to build.
-            mark = _mark([job.circuit.fused() for job in jobs], jobs)
-        parts = [n or 0 for job in jobs for _, n in tasks(job, self._limits)] if cap else []
-
-        step = ledger.recall(number, mark)
+            fused = _mark([job.circuit.fused() for job in jobs], jobs)
+            mark = fused if ledger.holds(fused) else mark
+        sizes = [size for job in jobs for size in self._sizes(job)] if cap else []
+        number = ledger.claim(mark)
+        step = ledger.steps.get(number)
         if step is not None and step.reply is not None:
             readouts = self._replay(step, jobs)
         else:
+            self._replaying = False
             if step is not None:
                 ledger.write("failed", number, reason="the run ended before the counts came")
             if cap is not None:
-                cap.reserve(number, mark, sum(parts), len(parts))
+                cap.reserve(number, mark, sizes)
             readouts = self._runner.run(jobs)
             ledger.write(
                 "round",
@@ -63,8 +65,15 @@ class RecordedRunner:
                 stream=dict(self._rng.bit_generator.state),
             )
         if cap is not None:
-            cap.use(sum(parts), len(parts))
+            cap.use(number, sizes)
         return readouts
+
+    def _sizes(self, job: Job) -> list[Size]:
+        counted = self._cap is not None and self._cap.by_gate
+        return [
+            size_of(compile_setting(job.circuit, mask, shots)[0]) if counted else Size(shots or 0)
+            for mask, shots in tasks(job, self._limits)
+        ]
 
     def _replay(self, step: Step, jobs: Sequence[Job]) -> list[Readout]:
         assert step.reply is not None

@@ -8,11 +8,13 @@ creates a task in one request and reads it in others. AWS is imported only once 
 from __future__ import annotations
 
 import json
+import math
 import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from fractions import Fraction
 from functools import cached_property, partial
 from types import SimpleNamespace
 from typing import Any, Self
@@ -20,9 +22,11 @@ from typing import Any, Self
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
+from plsos.backends.accounting.price import Price, Size, amount
+from plsos.backends.machines import DEBIASED_SHOTS, debiases
 from plsos.backends.profile import Profile
 from plsos.backends.remote import service
-from plsos.backends.remote.service import Done, Failed, Pending
+from plsos.backends.remote.service import Done, Failed, Pending, Terms
 from plsos.errors import InputError
 from plsos.runtime.files import check_keys
 
@@ -35,7 +39,17 @@ PLUGIN_WIRES = 256
 TASK_OPTIONS = ("device_parameters", "reservation_arn", "tags")
 """The plugin's options that go into each task."""
 
+PER_TASK = Fraction("0.30")
+"""What every QPU charges beside its listed price a shot: aws.amazon.com/braket/pricing."""
+
+LEAST_MINUTES = Fraction(3, 60)
+"""A simulator's task is billed for at least 3 s, as in the SDK's cost tracker."""
+
+UPDATES_A_MINUTE = 6e10
+"""Gates times amplitudes. Braket's guide gives SV1 up to 2 hours for 34 qubits at depth 34."""
+
 _ARN = re.compile(r"arn:aws[\w-]*:braket:(?P<region>[a-z0-9-]*):\d*:device/(?P<kind>[\w-]+)/\S+")
+_UNREADABLE = (ValueError, LookupError, TypeError, AttributeError)
 _PENDING = ("CREATED", "QUEUED", "RUNNING", "CANCELLING")
 # A full quota of concurrent tasks empties as they end.
 _THROTTLED = ("ThrottlingException", "ServiceQuotaExceededException", "Throttling", "SlowDown")
@@ -56,11 +70,11 @@ class BraketService:
         plugin: Callable[[], Any],
         folder: Sequence[str] | None,
         options: Mapping[str, Any],
-        per_shot: float | None = None,
     ) -> None:
         self._session, self._arn, self._open = session, arn, plugin
-        self._folder, self._options, self._per_shot = folder, options, per_shot
+        self._folder, self._options = folder, options
         self._secrets: set[str] = set()
+        self._per_minute: Fraction | None = None
 
     @classmethod
     def from_profile(cls, profile: Profile) -> Self:
@@ -74,7 +88,7 @@ class BraketService:
         if parts is None or (not parts["region"] and "qpu" in parts[0]):
             raise InputError(
                 f"{where}: `device_arn` must be a Braket device's ARN, with its region if it is a "
-                'QPU, as in "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1"'
+                'QPU, as in "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-Enterprise-1"'
             )
         if folder is not None and not (
             isinstance(folder, list) and [type(part) for part in folder] == [str, str]
@@ -101,8 +115,7 @@ class BraketService:
             qml.device, profile.device, wires=PLUGIN_WIRES, device_arn=arn, aws_session=session
         )
         task = {key: options[key] for key in TASK_OPTIONS if key in options}
-        per_shot = profile.price.get("per_shot", 0.0) if profile.price else None
-        return cls(session, parts[0], plugin, folder, task, per_shot)
+        return cls(session, parts[0], plugin, folder, task)
 
     @classmethod
     def from_device(cls, device: Any) -> Self:
@@ -122,6 +135,21 @@ class BraketService:
             keys = self._session.boto_session.get_credentials().get_frozen_credentials()
             self._secrets |= {keys.access_key, keys.secret_key, keys.token} - {None, ""}
         return sorted(self._secrets)
+
+    def terms(self, size: Size) -> Terms:
+        with self._request(missing=_no_device):
+            device = self._session.braket_client.get_device(deviceArn=self._arn)
+            if device["deviceStatus"] != "ONLINE":
+                return Terms(closed=device["deviceStatus"])
+            listed = json.loads(device["deviceCapabilities"])
+            fewest, most = listed["service"].get("shotsRange") or (1, None)
+            if debiases(self._options):
+                schemes = (listed.get("provider") or {}).get("errorMitigation") or {}
+                needs = [scheme["minimumShots"] for scheme in schemes.values()]
+                fewest = max(fewest, *needs or [DEBIASED_SHOTS["braket"]])
+            qubits = (listed.get("paradigm") or {}).get("qubitCount")
+            price = self._price(listed["service"].get("deviceCost") or {}, size)
+            return Terms(price, None, qubits, max(int(fewest), 1), most and int(most))
 
     def submit(self, tape: QuantumScript, token: str) -> str:
         from braket.aws import AwsQuantumTask
@@ -153,7 +181,7 @@ class BraketService:
     def find(self, token: str) -> str | None:
         raise service.Rejected("Braket cannot search by token; submit the token again instead")
 
-    def poll(self, job: str, tape: QuantumScript) -> Pending | Done | Failed:
+    def poll(self, job: str, tape: QuantumScript | None) -> Pending | Done | Failed:
         # A new task, or its result, may take a moment to become visible.
         with self._request(missing=service.NotSent):
             # Not the session's get_quantum_task, which sleeps and retries.
@@ -163,37 +191,69 @@ class BraketService:
                 return Pending(status)
             if status in ("FAILED", "CANCELLED"):
                 reason = task.get("failureReason") or f"the task is {status}, with no reason given"
-                return Failed(reason, cancelled=status == "CANCELLED")
+                # The SDK's cost tracker prices both at nothing.
+                return Failed(reason, cancelled=status == "CANCELLED", usd=Fraction(0))
             if status != "COMPLETED":
                 raise ValueError(f"unknown status {status!r}")
             stored = self._session.s3_client.get_object(
                 Bucket=task["outputS3Bucket"], Key=f"{task['outputS3Directory']}/results.json"
             )
-            result = json.loads(stored["Body"].read())
-            wires = list(tape.measurements[0].wires or range(tape.num_wires))
-            return Done(_counts(result, wires, task.get("numSuccessfulShots") or task["shots"]))
+            raw = stored["Body"].read().decode(errors="replace")
+        try:
+            result = json.loads(raw)
+            wires = (
+                [] if tape is None else list(tape.measurements[0].wires or range(tape.num_wires))
+            )
+            shots = task.get("numSuccessfulShots") or task["shots"]
+            counts = _counts(result, wires or sorted(result["measuredQubits"]), shots)
+        except _UNREADABLE as error:
+            reason = f"Braket's result is malformed ({type(error).__name__}: {error})"
+            raise service.Malformed(reason, raw) from None
+        return Done(counts, usd=self._billed(task, result))
 
     def cancel(self, job: str) -> None:
         with self._request():
             self._session.cancel_quantum_task(job)
 
+    def _price(self, cost: Mapping[str, Any], size: Size) -> Price | None:
+        """A task in a reservation costs nothing more: its hours were paid for when booked."""
+        reserved = os.environ.get("AMZN_BRAKET_RESERVATION_DEVICE_ARN") == self._arn
+        if self._options.get("reservation_arn") or (
+            reserved and os.environ.get("AMZN_BRAKET_RESERVATION_TIME_WINDOW_ARN")
+        ):
+            return Price()
+        if cost.get("unit") == "shot":
+            return Price(amount("price", cost["price"]), PER_TASK)
+        if cost.get("unit") == "minute":
+            self._per_minute = amount("price", cost["price"])
+            minutes, gates = LEAST_MINUTES, size.one_qubit_gates + size.two_qubit_gates
+            while minutes * UPDATES_A_MINUTE < gates * 2**size.qubits:
+                minutes *= 2
+            return Price(min_per_task=self._per_minute * minutes)
+        return None
+
+    def _billed(self, task: Mapping[str, Any], result: Mapping[str, Any]) -> Fraction | None:
+        """Known for a task in a reservation, and for a simulator's, from its running time."""
+        if any("RESERVATION" in link["type"] for link in task.get("associations", ())):
+            return Fraction(0)
+        with suppress(*_UNREADABLE):
+            lasted = result["additionalMetadata"]["simulatorMetadata"]["executionDuration"]
+            if self._per_minute is None:
+                self.terms(Size(1))
+            if self._per_minute is not None:
+                usd = self._per_minute * max(Fraction(lasted) / 60_000, LEAST_MINUTES)
+                return Fraction(math.ceil(usd * 10**9), 10**9)
+        return None
+
     @cached_property
     def _plugin(self) -> Any:
-        """The plugin's device. Opening it is one GetDevice, which also gives today's price."""
+        """The plugin's device, which translates the circuits."""
         try:
-            plugin = self._open()
+            return self._open()
         except ValueError as error:
             if error.__cause__ is None:
                 raise
             raise service.Rejected(f"{error}; check `device_arn` and your AWS region") from None
-        cost = plugin._device.properties.service.deviceCost
-        listed = cost.price if cost and cost.unit == "shot" else 0.0
-        if self._per_shot is not None and listed > self._per_shot:
-            raise service.Rejected(
-                f"Braket lists ${listed:g} a shot and the profile ${self._per_shot:g}, so the "
-                "spending cap would not hold; correct `per_shot` under [price]"
-            )
-        return plugin
 
     @cached_property
     def _destination(self) -> Any:
@@ -208,7 +268,7 @@ class BraketService:
             raise service.Rejected(f"{error}; set `s3_destination_folder`") from None
 
     @contextmanager
-    def _request(self, missing: type[service.ServiceError] = service.Rejected) -> Iterator[None]:
+    def _request(self, missing: Callable[[str], Exception] = service.Rejected) -> Iterator[None]:
         """Sort what AWS raises by whether the request took effect, and whether to try again."""
         from botocore import exceptions as aws
         from botocore.parsers import ResponseParserError
@@ -240,9 +300,13 @@ class BraketService:
             raise service.Rejected(str(error)) from None
         except aws.BotoCoreError as error:
             raise service.OutcomeUnknown(str(error)) from None
-        except (ValueError, LookupError, TypeError, AttributeError, ResponseParserError) as error:
+        except (*_UNREADABLE, ResponseParserError) as error:
             reason = f"{type(error).__name__}: {error}"
             raise service.Malformed(f"Braket's reply is malformed ({reason})") from None
+
+
+def _no_device(reason: str) -> service.Rejected:
+    return service.Rejected(f"{reason}; check `device_arn` and your AWS region")
 
 
 def _session(region: str | None, like: Any = None) -> Any:
@@ -283,12 +347,14 @@ def _translate(tape: QuantumScript, plugin: Any) -> Any:
 
 
 def _counts(result: Mapping[str, Any], wires: Sequence[int], shots: int) -> dict[str, float]:
-    """Counts over `wires` from a task's result: its shots, or else its probabilities."""
+    """Counts over `wires` from a task's result: its shots, counts or probabilities."""
     qubits = result["measuredQubits"]
     columns = [qubits.index(wire) for wire in wires]
     seen: Mapping[Any, float]
     if result.get("measurements"):
         seen = Counter(map(tuple, result["measurements"]))
+    elif result.get("measurementCounts"):
+        seen = result["measurementCounts"]
     else:
         seen = {bits: share * shots for bits, share in result["measurementProbabilities"].items()}
     counts: dict[str, float] = {}

@@ -11,16 +11,20 @@ from __future__ import annotations
 
 import ipaddress
 import os
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Self
-from urllib.parse import quote, urljoin, urlsplit
+from urllib.parse import quote, urlsplit
 
 import numpy as np
 import requests
 from urllib3.exceptions import ConnectTimeoutError
 
+from plsos.backends.accounting.price import Price, Size, amount
+from plsos.backends.machines import DEBIASED_FORTE, DEBIASED_SHOTS, debiases
 from plsos.backends.remote import service
+from plsos.backends.remote.ionq_results import read_counts, result_links
 from plsos.backends.remote.service import (
     Done,
     Failed,
@@ -30,6 +34,8 @@ from plsos.backends.remote.service import (
     OutcomeUnknown,
     Pending,
     Rejected,
+    ServiceError,
+    Terms,
     Throttled,
 )
 from plsos.errors import InputError
@@ -45,8 +51,11 @@ URL_VARIABLE = "PLSOS_IONQ_URL"
 PAGES = 100
 """How far `find` reads the list of jobs, which has no filter by name and no promised order."""
 
-SUM_TOLERANCE = 1e-2
-"""How far rounded probabilities may add up from 1: four digits each, for 200 outcomes."""
+_RATES = {
+    "cost_1q_gate": "per_one_qubit_gate",
+    "cost_2q_gate": "per_two_qubit_gate",
+    "job_cost_minimum": "min_per_task",
+}
 
 _JOB_SETTINGS = ("compilation", "error_mitigation", "noise_model", "noise_seed", "metadata")
 
@@ -62,7 +71,7 @@ class IonQService:
         if device.dry_run or device.gateset != "qis":
             raise InputError("IonQ: plsos needs counts from QIS gates; remove dry_run and gateset")
         if device.target == "qpu":
-            raise InputError('IonQ: name the machine, as in backend = "forte-1"')
+            raise InputError('IonQ: name the machine, as in backend = "forte-enterprise-1"')
         try:
             client = APIClient(api_key=device.api_key, max_retries=0, debug=False)
         except PermissionError:
@@ -76,6 +85,8 @@ class IonQService:
             client.BASE_URL = _checked_url(url)
         self._client = client
         self._device = device
+        self._hardware = device.target != "simulator"
+        self._debiased = self._hardware and debiases({"error_mitigation": device.error_mitigation})
         self._ideal = device.target == "simulator" and device.noise_model in (None, "ideal")
 
     @classmethod
@@ -90,7 +101,7 @@ class IonQService:
             raise InputError(f"{where}: a profile holds no key; remove it and set IONQ_API_KEY")
         hardware = profile.device == "ionq.qpu"
         if hardware and not options.get("backend"):
-            raise InputError(f'{where}: name the machine, as in backend = "forte-1"')
+            raise InputError(f'{where}: name the machine, as in backend = "forte-enterprise-1"')
         timeout = options.get("timeout", 0)
         if type(timeout) not in (int, float) or not 0 <= timeout < np.inf:
             raise InputError(f"{where}: `timeout` must be a number of seconds, not {timeout!r}")
@@ -106,6 +117,25 @@ class IonQService:
 
     def secrets(self) -> Sequence[str]:
         return (self._key,)
+
+    def terms(self, size: Size) -> Terms:
+        if not self._hardware:
+            return Terms()
+        target = self._device.target
+        backend = self._offered(f"backends/{quote(target, safe='')}")
+        if backend.get("status") in ("unavailable", "offline", "retired"):
+            return Terms(closed=backend["status"])
+        query = {"backend": target, "type": "ionq.circuit.v1", "qubits": size.qubits}
+        query |= {"shots": size.shots, "error_mitigation": str(self._debiased).lower()}
+        query |= {"1q_gates": size.one_qubit_gates, "2q_gates": size.two_qubit_gates}
+        reply, price, estimate = self._offered("jobs/estimate", query), None, None
+        if str(reply.get("estimated_unit") or reply.get("cost_unit") or "usd").lower() == "usd":
+            total = reply.get("estimated_total_cost", reply.get("estimated_cost"))
+            price, estimate = _rates(reply), None if total is None else amount("estimate", total)
+        if self._debiased and "forte" in target and estimate is None:
+            price = DEBIASED_FORTE.or_higher(price)
+        qubits = backend["qubits"] if type(backend.get("qubits")) is int else None
+        return Terms(price, estimate, qubits, DEBIASED_SHOTS["ionq"] if self._debiased else 1)
 
     def submit(self, tape: QuantumScript, token: str) -> str:
         payload = self._payload(tape)
@@ -131,20 +161,21 @@ class IonQService:
             query["next"] = page["next"]
         raise Rejected(f"the job is not on the first {PAGES} pages of IonQ's list")
 
-    def poll(self, job: str, tape: QuantumScript) -> Pending | Done | Failed:
-        reply = self._request(self._client.get, f"jobs/{quote(job, safe='')}")
+    def poll(self, job: str, tape: QuantumScript | None) -> Pending | Done | Failed:
+        path = f"jobs/{quote(job, safe='')}"
+        reply = self._request(self._client.get, path)
         if not isinstance(reply.get("status"), str):
             raise Malformed("IonQ's reply has no status")
         status = reply["status"].lower()
-        if status in ("canceled", "cancelled", "deleted"):
-            return Failed(self._reason(reply.get("failure") or f"it was {status}"), cancelled=True)
-        if status == "failed":
-            return Failed(self._reason(reply.get("failure") or "IonQ gave no reason"))
+        if (cancelled := status in ("canceled", "cancelled", "deleted")) or status == "failed":
+            said = reply.get("failure") or (f"it was {status}" if cancelled else "no reason given")
+            usd = self._billed(path)
+            if usd is None and status != "deleted" and not reply.get("started_at", not cancelled):
+                usd = Fraction(0)  # it never left the queue
+            return Failed(self._reason(said), cancelled, usd)
         if status != "completed":
             return Pending(self._reason(status))
-        weights = _marginal(self._histogram(reply), tape)
-        shots = tape.shots.total_shots
-        return Done({bits: weight * shots for bits, weight in weights.items()}, self._ideal)
+        return Done(self._counts(path, reply, tape), self._ideal, self._billed(path))
 
     def cancel(self, job: str) -> None:
         def put(path: str) -> requests.Response:  # the plugin's client has only GET and POST
@@ -158,25 +189,61 @@ class IonQService:
         from pennylane_ionq.device import IonQDevice
 
         settings = {name: getattr(self._device, name) for name in _JOB_SETTINGS}
+        if self._hardware:
+            # Left unsaid, IonQ debiases from 500 shots, at over six times the minimum price.
+            mitigation = settings["error_mitigation"] or {}
+            settings["error_mitigation"] = {"debiasing": self._debiased, **mitigation}
         translator = IonQDevice(_width(tape), target=self._device.target, **settings)
         if unknown := {gate.name for gate in tape.operations} - translator.operations:
             raise Rejected(f"IonQ has no gate {', '.join(sorted(unknown))}")
         translator.batch_apply(tape.operations, circuit_index=0)
         return {**translator.job, "shots": int(tape.shots.total_shots)}
 
-    def _histogram(self, reply: dict[str, Any]) -> object:
-        """A completed job's probabilities, from wherever the plugin would take them."""
-        try:
-            link = reply["results"]["probabilities"]["url"]
-            url = self._client.join_path(urljoin("jobs/", link))
-        except (KeyError, TypeError, ValueError):
-            return reply.get("data")
+    def _counts(
+        self, path: str, reply: dict[str, Any], tape: QuantumScript | None
+    ) -> dict[str, float]:
+        """A completed job's counts, from the first place that has them in a known shape."""
+        shots = reply.get("shots") or 1 if tape is None else tape.shots.total_shots
+        raw, reasons = {"job": reply}, []
+        for name, link in result_links(path, reply):
+            try:
+                raw[name] = reply["data"] if link is None else self._download(link)
+                return read_counts(raw[name], name, shots, tape)
+            except KeyRefused:
+                raise
+            except (Malformed, Rejected) as error:
+                reasons.append(error)
+        reasons.sort(key=lambda error: isinstance(error, Rejected))
+        raise Malformed(str(reasons[0]), raw)
+
+    def _download(self, link: str) -> Any:
+        url = self._client.join_path(link)
         if urlsplit(url)[:2] != urlsplit(self._client.BASE_URL)[:2]:
             raise Malformed("IonQ's link to the results is to another host, which gets no key")
         sharpen = self._device.sharpen
-        return self._request(self._client.get, url, {} if sharpen is None else {"sharpen": sharpen})
+        query = {} if sharpen is None or "/artifacts/" in url else {"sharpen": sharpen}
+        return self._request(self._client.get, url, query, kind=dict | list)
 
-    def _request(self, send: Callable[..., requests.Response], *arguments: Any) -> dict[str, Any]:
+    def _billed(self, path: str) -> Fraction | None:
+        """What IonQ charged. Its silence must not keep a result from being read."""
+        with suppress(ServiceError, InputError, LookupError, TypeError, AttributeError):
+            cost = self._request(self._client.get, f"{path}/cost")["cost"] if self._hardware else {}
+            if cost["unit"].lower() == "usd":
+                return amount("cost", cost["value"])
+        return None
+
+    def _offered(self, path: str, query: Mapping[str, object] | None = None) -> dict[str, Any]:
+        """The reply, or nothing where IonQ does not offer this request."""
+        try:
+            return dict(self._request(self._client.get, path, query))
+        except KeyRefused:
+            raise
+        except Rejected:
+            return {}
+
+    def _request(
+        self, send: Callable[..., requests.Response], *arguments: Any, kind: Any = dict
+    ) -> Any:
         """One request's JSON, or the `ServiceError` that says if it may have had an effect."""
         self._client.TIMEOUT_SECONDS = self._device.timeout or service.PATIENCE.request
         try:
@@ -196,7 +263,7 @@ class IonQService:
             body = None
         status = response.status_code
         if 200 <= status < 300:
-            if not isinstance(body, dict):
+            if not isinstance(body, kind):
                 raise Malformed("IonQ's reply is not a JSON object")
             return body
         reason = f"HTTP {status}: {self._reason(body or response.text or response.reason)}"
@@ -222,25 +289,14 @@ def _width(tape: QuantumScript) -> int:
     return int(max(tape.wires)) + 1
 
 
-def _marginal(histogram: object, tape: QuantumScript) -> dict[str, float]:
-    """Probabilities by the measured wires' bits, sorted. Bit k of IonQ's integers is wire k."""
-    if isinstance(histogram, dict) and len(histogram) == 1:
-        (inner,) = histogram.values()  # keyed by circuit, as the results of several are
-        histogram = inner if isinstance(inner, dict) else histogram
-    if not isinstance(histogram, dict):
-        raise Malformed("IonQ's completed job has no probabilities")
-    width = _width(tape)
-    wires = list(tape.measurements[0].wires) or list(range(width))
-    weights: defaultdict[str, float] = defaultdict(float)
-    for key, weight in histogram.items():
-        if not key.isdecimal() or int(key) >> width:
-            raise Malformed(f"IonQ's results hold an outcome that {width} qubits cannot give")
-        if type(weight) not in (int, float) or not 0 <= weight <= 1 + SUM_TOLERANCE:
-            raise Malformed("IonQ's results hold a value that is no probability")
-        weights["".join(str(int(key) >> wire & 1) for wire in wires)] += weight
-    if not 0 < (total := sum(weights.values())) <= 1 + SUM_TOLERANCE:
-        raise Malformed(f"IonQ's probabilities add up to {total:.3g}")
-    return dict(sorted(weights.items()))
+def _rates(reply: dict[str, Any]) -> Price | None:
+    """The account's prices by the gate, from an estimate in today's form or the earlier one."""
+    cards = (reply.get("rate_card") or {}).get("rates") or [reply.get("rate_information") or {}]
+    price = None
+    for card in cards:
+        if table := {ours: card[key] for key, ours in _RATES.items() if card.get(key) is not None}:
+            price = Price.of(table).or_higher(price)
+    return price
 
 
 def _checked_url(url: str) -> str:

@@ -74,10 +74,12 @@ class RetryingClient:
 
     def redact(self, said: object) -> str:
         """On one line, without the secrets. They go first, so that no cut leaves a part of one."""
-        text = str(said)
+        return " ".join(self.scrub(str(said)).split())[:LONGEST_REASON]
+
+    def scrub(self, text: str) -> str:
         for secret in sorted(filter(None, self.vendor.secrets()), key=len, reverse=True):
             text = text.replace(secret, "[key]").replace(quote(secret, safe=""), "[key]")
-        return " ".join(text.split())[:LONGEST_REASON]
+        return text
 
     def failure(self, what: str) -> DeviceError:
         return DeviceError(f"device {self.device}: {self.redact(what)}")

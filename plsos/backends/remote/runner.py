@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import json
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.tape import QuantumScript
@@ -15,6 +16,7 @@ from pennylane.tape import QuantumScript
 from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import of_circuit
 from plsos.backends.accounting.ledger import Ledger, Step
+from plsos.backends.accounting.price import Size, in_full, size_of
 from plsos.backends.remote import service
 from plsos.backends.remote.retry import RetryingClient
 from plsos.backends.remote.service import (
@@ -26,7 +28,7 @@ from plsos.backends.remote.service import (
     Pending,
     Rejected,
 )
-from plsos.errors import DeviceError
+from plsos.errors import DeviceError, InputError
 from plsos.quantum.circuit import Circuit
 from plsos.quantum.runner import Job, Limits, Readout
 from plsos.quantum.tapes import compile_setting, counts_row, tasks
@@ -34,17 +36,26 @@ from plsos.runtime.types import Floats
 
 
 @dataclass(eq=False)
-class _Task:
-    """One circuit's shots. `sent` counts this process's submissions, and `row` its counts."""
+class _Flight:
+    """A step that needs a job's counts. `sent` counts this process's submissions.
+
+    It has no `task` if it is a stray: an open job of a circuit that this run does not build.
+    """
 
     number: int
-    circuit: Circuit
-    tape: QuantumScript
-    shots: int
-    fingerprint: str
-    row: Floats
+    task: _Task | None = None
     sent: int = 0
     state: str = "pending"
+
+
+class _Task(NamedTuple):
+    """One circuit's shots, and the `row` that takes their counts."""
+
+    circuit: Circuit
+    tape: QuantumScript
+    size: Size
+    fingerprint: str
+    row: Floats
 
 
 class RemoteRunner:
@@ -56,7 +67,7 @@ class RemoteRunner:
         self, client: RetryingClient, limits: Limits, ledger: Ledger, cap: Cap, seed: int
     ) -> None:
         self._client, self._limits, self._ledger, self._cap = client, limits, ledger, cap
-        self._seed, self._steps = seed, 0
+        self._seed, self._abandoned = seed, set[int]()
 
     def obstacle(self, qubits: int, work: int = 0) -> str | None:
         if (wires := self._limits.wires) is not None and qubits > wires:
@@ -64,7 +75,7 @@ class RemoteRunner:
         return None
 
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
-        readouts, todo = [], []
+        readouts, todo = [], dict[int, _Task]()
         for job in jobs:
             parts = tasks(job, self._limits)
             table = np.zeros((job.circuit.settings, job.circuit.outcomes + 1))
@@ -73,31 +84,33 @@ class RemoteRunner:
                 assert shots is not None
                 tape, measured = compile_setting(job.circuit, mask, shots)
                 mark = of_circuit(tape.operations, measured, shots)
-                todo.append(_Task(self._steps, job.circuit, tape, shots, mark, table[mask]))
-                self._steps += 1
-        # All are checked against the journal before any is sent.
-        self._collect([task for task in todo if not self._answered(task)])
+                task = _Task(job.circuit, tape, size_of(tape), mark, table[mask])
+                todo[self._ledger.claim(mark)] = task
+        self._collect([_Flight(n, task) for n, task in todo.items() if not self._answered(n)])
         # In a fixed order, as a sum of fractional counts depends on it.
-        for task in todo:
-            step = self._step(task)
+        for number, task in todo.items():
+            step = self._ledger.steps[number]
             assert step.reply is not None
             try:
-                task.row += counts_row(step.reply["counts"], task.circuit, task.shots)
+                task.row[:] += counts_row(step.reply["counts"], task.circuit, task.size.shots)
             except (TypeError, ValueError):
                 raise self._ledger.damaged(step) from None
-            self._cap.use(task.shots, 1)
+            self._cap.use(number, [task.size])
         return readouts
 
-    def _step(self, task: _Task) -> Step:
-        return self._ledger.steps[task.number]
+    def _step(self, flight: _Flight) -> Step:
+        return self._ledger.steps[flight.number]
 
-    def _answered(self, task: _Task) -> bool:
-        step = self._ledger.recall(task.number, task.fingerprint)
+    def _answered(self, number: int) -> bool:
+        step = self._ledger.steps.get(number)
         return step is not None and step.reply is not None
 
-    def _collect(self, missing: list[_Task]) -> None:
-        patience, waiting = service.PATIENCE, deque(missing)
-        flying: deque[_Task] = deque()
+    def _collect(self, missing: list[_Flight]) -> None:
+        if not missing:
+            return
+        # What may have been paid for comes first, so that no refusal leaves it behind.
+        missing.sort(key=lambda flight: flight.number not in self._ledger.steps)
+        patience, waiting, flying = service.PATIENCE, deque(missing), deque(self._strays())
         delay, heard = patience.first_delay, time.monotonic()
         while waiting or flying:
             while waiting and len(flying) < patience.in_flight:
@@ -105,11 +118,11 @@ class RemoteRunner:
                     break
                 flying.append(waiting.popleft())
             before = len(flying)
-            for task in list(flying):
-                if self._poll(task):
-                    flying.remove(task)
-                    if not self._answered(task):
-                        waiting.append(task)
+            for flight in list(flying):
+                if self._poll(flight):
+                    flying.remove(flight)
+                    if flight.task and not self._answered(flight.number):
+                        waiting.append(flight)
             if len(flying) < before:
                 delay, heard = patience.first_delay, time.monotonic()
             elif time.monotonic() - heard >= patience.stuck:
@@ -118,42 +131,83 @@ class RemoteRunner:
                 self._client.wait(delay)
                 delay = min(2 * delay, patience.longest_delay)
 
-    def _submit(self, task: _Task, *, crowded: bool) -> bool:
-        """See that the task has a job. False if the vendor has no room until another job ends."""
-        ledger, client = self._ledger, self._client
-        step = ledger.steps.get(task.number)
+    def _strays(self) -> Iterator[_Flight]:
+        """The journal's open jobs that no circuit has claimed. One that is untraceable counts."""
+        ledger = self._ledger
+        for flight in [_Flight(n) for n in ledger.strays() if not self._answered(n)]:
+            if flight.number in self._abandoned:
+                continue
+            self._abandoned.add(flight.number)
+            ledger.abandon(flight.number)
+            with suppress(DeviceError):
+                if self._step(flight).job is not None or self._find(flight):
+                    yield flight
+                else:
+                    ledger.write("unsent", flight.number)
+
+    def _submit(self, flight: _Flight, *, crowded: bool) -> bool:
+        """See that the task has a job. False if there is no room until another job ends."""
+        ledger, client, task = self._ledger, self._client, flight.task
+        step = ledger.steps.get(flight.number)
         if step is not None and step.job is not None:
             return True
+        assert task is not None
         vendor = client.vendor  # Built before anything is charged, as it may be refused.
         # Whether the step's token may have made a job whose id is not known.
         doubt = inherited = step is not None
         for retry in client.retries():
             if doubt and not vendor.idempotent:
-                if self._find(task):
+                if self._find(flight):
                     return True
                 # A request of this process may still be on its way, so its price stays held.
-                ledger.write("unsent" if inherited else "lost", task.number)
+                ledger.write("unsent" if inherited else "lost", flight.number)
                 doubt = inherited = False
             if not doubt:
-                self._cap.reserve(task.number, task.fingerprint, task.shots, 1)
+                self._agree(task.size)
+                try:
+                    self._cap.reserve(flight.number, task.fingerprint, [task.size])
+                except (DeviceError, InputError):
+                    if crowded:  # a job in flight may yet cost less than is held for it
+                        return False
+                    raise
             try:
-                job = client.once(vendor.submit, task.tape, self._step(task).token)
+                job = client.once(vendor.submit, task.tape, self._step(flight).token)
             except service.ServiceError as error:
                 doubt = doubt or not isinstance(error, NotSent | Rejected)
                 if not doubt:
-                    ledger.write("unsent", task.number)
+                    ledger.write("unsent", flight.number)
                     if crowded and isinstance(error, service.Throttled):
                         return False
                 retry("a job could not be submitted", error)
             else:
-                ledger.write("submitted", task.number, job=client.redact(job))
-                task.sent += 1
+                ledger.write("submitted", flight.number, job=client.redact(job))
+                flight.sent += 1
                 return True
         raise AssertionError("the last retry raises")
 
-    def _find(self, task: _Task) -> bool:
+    def _agree(self, size: Size) -> None:
+        """Ask for today's price, limits and status, any of which can change between two tasks."""
+        client = self._client
+        terms = client.repeat("its terms could not be read", lambda: client.vendor.terms(size))
+        if terms.closed:
+            raise client.failure(f"it is {terms.closed}, and takes no jobs")
+        self._cap.hear(terms.price, terms.estimate, size)
+        limits = self._limits.narrowed(terms.wires, terms.min_shots, terms.max_shots)
+        most, fewest = limits.max_shots or size.shots, limits.min_shots
+        allowed = f"it takes from {terms.min_shots:,} to {terms.max_shots or most:,} shots a task"
+        if fewest > most:
+            raise InputError(f"device {client.device}: {allowed}; correct the profile's [limits]")
+        fits = fewest <= size.shots <= most and size.qubits <= (limits.wires or size.qubits)
+        shots_differ = (fewest, most) != (self._limits.min_shots, self._limits.max_shots)
+        # A resumed run keeps its plan while it can, as another plan has other circuits.
+        if not self._cap.begun and (not fits or (shots_differ and not self._ledger.steps)):
+            raise self._cap.replan(limits)
+        if not fits:
+            raise client.failure(f"{allowed} now, on up to {limits.wires} qubits")
+
+    def _find(self, flight: _Flight) -> bool:
         """Adopt the job that the step's token made, if it made one."""
-        client, token = self._client, self._step(task).token
+        client, token = self._client, self._step(flight).token
 
         def find() -> str | None:
             try:
@@ -162,7 +216,7 @@ class RemoteRunner:
                 raise
             except Rejected as error:
                 reason = client.redact(error)
-            self._ledger.write("failed", task.number, reason=f"outcome unknown: {reason}")
+            self._ledger.write("failed", flight.number, reason=f"outcome unknown: {reason}")
             raise client.failure(
                 f"a job named {token} may have been created, and it cannot be looked up "
                 f"({reason}). It counts as paid, and a resumed run sends its circuit again"
@@ -170,54 +224,86 @@ class RemoteRunner:
 
         if (job := client.repeat(f"the job named {token} could not be looked up", find)) is None:
             return False
-        self._ledger.write("submitted", task.number, job=client.redact(job))
-        task.sent += 1
+        self._ledger.write("submitted", flight.number, job=client.redact(job))
+        flight.sent += 1
         return True
 
-    def _poll(self, task: _Task) -> bool:
+    def _poll(self, flight: _Flight) -> bool:
         """Whether the job has ended: with counts, or so that the task may be sent again."""
-        client, job = self._client, self._step(task).job
-        assert job is not None
-
-        def ask() -> Pending | Done | Failed:
-            reply = client.vendor.poll(job, task.tape)
-            if isinstance(reply, Done):
-                try:
-                    counts_row(reply.counts, task.circuit, task.shots)
-                except (AttributeError, TypeError, ValueError) as error:
-                    raise Malformed(f"the reply is malformed: {error}") from None
-            return reply
-
-        reply = client.repeat(f"job {job} could not be read", ask)
+        client, number, task, job = self._client, flight.number, flight.task, self._step(flight).job
+        try:
+            reply = self._read(flight)
+        except DeviceError:
+            if task is None:  # it stays open in the journal, and the run does not need it
+                return True
+            raise
         if isinstance(reply, Pending):
-            task.state = reply.state
+            flight.state = reply.state
             return False
+        fields: dict[str, Any] = {}
+        if reply.usd is not None:
+            self._cap.billed(number, reply.usd)
+            fields["usd"] = in_full(reply.usd)
         if isinstance(reply, Done):
             counts = {bits: n if type(n) is int else float(n) for bits, n in reply.counts.items()}
-            if reply.expected:
-                counts = _drawn(
-                    counts, task.shots, np.random.default_rng([self._seed, task.number])
-                )
-            self._ledger.write("counts", task.number, counts=counts)
+            if task is None:
+                fields["stray"] = True
+            elif reply.expected:
+                rng = np.random.default_rng([self._seed, number])
+                counts = _drawn(counts, task.size.shots, rng)
+            self._ledger.write("counts", number, counts=counts, **fields)
             return True
-        self._ledger.write("failed", task.number, reason=client.redact(reply.reason))
+        self._ledger.write("failed", number, reason=client.redact(reply.reason), **fields)
         # Someone meant a cancelled job to stop. To run the command again says otherwise.
-        if task.sent > (0 if reply.cancelled else service.PATIENCE.reruns):
+        if task and flight.sent > (0 if reply.cancelled else service.PATIENCE.reruns):
             verb = "was cancelled" if reply.cancelled else "failed"
             raise client.failure(f"job {job} {verb}: {reply.reason}")
         return True
 
-    def _give_up(self, flying: Sequence[_Task]) -> DeviceError:
-        """The jobs stay in the ledger, so a resumed run collects any that ended after all."""
-        client = self._client
-        for task in flying:
-            with suppress(service.ServiceError):
-                client.once(client.vendor.cancel, self._step(task).job)
+    def _read(self, flight: _Flight) -> Pending | Done | Failed:
+        """A result that stays unreadable goes into the journal as it came."""
+        client, step, task = self._client, self._step(flight), flight.task
+        raws: list[object] = []
+
+        def ask() -> Pending | Done | Failed:
+            assert step.job is not None
+            try:
+                reply = client.vendor.poll(step.job, task.tape if task else None)
+                if task and isinstance(reply, Done):
+                    _check(reply, task)
+            except Malformed as error:
+                raws.extend([] if error.raw is None else [error.raw])
+                raise
+            return reply
+
+        try:
+            return client.repeat(f"job {step.job} could not be read", ask)
+        except DeviceError as error:
+            if not raws:
+                raise
+            raw = client.scrub(json.dumps(raws[-1], default=str))
+            if raw != step.raw:
+                self._ledger.write("submitted", flight.number, job=step.job, raw=raw)
+            raise DeviceError(f"{error}. The raw reply is kept in the journal") from None
+
+    def _give_up(self, flying: Sequence[_Flight]) -> DeviceError:
+        """A job that has not ended stays in the ledger, so a resumed run collects it."""
+        client, first = self._client, self._step(flying[0]).job
+        for flight in flying:
+            with suppress(service.ServiceError, DeviceError):
+                client.once(client.vendor.cancel, self._step(flight).job)
+                self._poll(flight)
         return client.failure(
-            f"job {self._step(flying[0]).job} is stuck: still {flying[0].state} after "
-            f"{service.PATIENCE.stuck:,g} s in which no job ended. The vendor was asked to cancel "
-            "the jobs in flight"
+            f"job {first} is stuck: still {flying[0].state} after {service.PATIENCE.stuck:,g} s "
+            "in which no job ended. The vendor was asked to cancel the jobs in flight"
         )
+
+
+def _check(reply: Done, task: _Task) -> None:
+    try:
+        counts_row(reply.counts, task.circuit, task.size.shots)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise Malformed(f"the reply is malformed: {error}", reply.counts) from None
 
 
 def _drawn(expected: dict[str, Any], shots: int, rng: np.random.Generator) -> dict[str, Any]:

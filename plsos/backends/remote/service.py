@@ -6,13 +6,16 @@ runner does those, under the spending cap and the journal. Every request has a t
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 if TYPE_CHECKING:
     from pennylane.tape import QuantumScript
 
+    from plsos.backends.accounting.price import Price, Size
     from plsos.backends.profile import Profile
 
 SERVICES = {
@@ -52,7 +55,29 @@ class OutcomeUnknown(ServiceError):
 
 
 class Malformed(OutcomeUnknown):
-    """The reply was cut short, or is not what the vendor's API describes."""
+    """The reply was cut short, or is not what the vendor's API describes.
+
+    `raw` is what came, if it was the result of a job that has been paid for.
+    """
+
+    def __init__(self, reason: str, raw: object = None) -> None:
+        super().__init__(reason)
+        self.raw = raw
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the vendor says today: its `price`, its `estimate` for one task in USD, and its limits.
+
+    `closed` is its word for a device that takes no jobs.
+    """
+
+    price: Price | None = None
+    estimate: Fraction | None = None
+    wires: int | None = None
+    min_shots: int = 1
+    max_shots: int | None = None
+    closed: str | None = None
 
 
 @dataclass(frozen=True)
@@ -68,10 +93,12 @@ class Done:
 
     The counts may be fractions, as probabilities times shots are, and need not add up exactly.
     If `expected`, they are a simulator's exact expectations, and the shots are still to be drawn.
+    `usd` is what the vendor billed, where it says.
     """
 
     counts: Mapping[str, float]
     expected: bool = False
+    usd: Fraction | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -80,6 +107,7 @@ class Failed:
 
     reason: str
     cancelled: bool = False
+    usd: Fraction | None = field(default=None, compare=False)
 
 
 class Service(Protocol):
@@ -91,7 +119,7 @@ class Service(Protocol):
 
     @classmethod
     def from_profile(cls, profile: Profile) -> Self:
-        """Called only after the price is checked. A missing extra or key is an `InputError`."""
+        """Called once the known price is checked. A missing extra or key is an `InputError`."""
 
     @classmethod
     def from_device(cls, device: Any) -> Self:
@@ -99,6 +127,9 @@ class Service(Protocol):
 
     def secrets(self) -> Sequence[str]:
         """Every string that must not reach a message or a file."""
+
+    def terms(self, size: Size) -> Terms:
+        """Ask on what terms a task of this size would be taken now."""
 
     def submit(self, tape: QuantumScript, token: str) -> str:
         """Create one job, and return its id.
@@ -113,8 +144,11 @@ class Service(Protocol):
         Raises `Rejected` if the vendor cannot tell. It is not called where `idempotent` holds.
         """
 
-    def poll(self, job: str, tape: QuantumScript) -> Pending | Done | Failed:
-        """Ask once. Another process may have submitted the job; `tape` is its circuit."""
+    def poll(self, job: str, tape: QuantumScript | None) -> Pending | Done | Failed:
+        """Ask once. Another process may have submitted the job; `tape` is its circuit.
+
+        Where that is not known, the counts are of all the qubits.
+        """
 
     def cancel(self, job: str) -> None:
         """Ask the vendor to stop the job."""
@@ -135,8 +169,9 @@ class Patience:
     """Neither delay grows past this, which is small beside a hardware queue."""
     request: float = 30.0
     """The timeout of one request."""
-    stuck: float = 24 * 3600.0
-    """With no job ending for this long, the run stops. Hardware may be open only once a day."""
+    stuck: float = math.inf
+    """With no job ending for this long, those in flight are cancelled and the run stops. By default
+    never: a queue or a reservation may take days, and to cancel loses the place in it."""
     tries: int = 6
     """Of one request: together they outlast half a minute of trouble."""
     reruns: int = 1

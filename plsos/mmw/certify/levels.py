@@ -142,7 +142,8 @@ class Levels:
         if self._rounds_left is None:
             check_budget(self.shots, fewest)
             self._rounds_left, self._norm = 2 * rounds(self.shots), norm_ceiling(self.shots)
-            self.oracle.quote(Forecast(face.pencil, self.shots, fewest, lambda n: 2 * rounds(n)))
+            forecast = Forecast(face.pencil, self.shots, fewest, lambda n: 2 * rounds(n), face)
+            self.oracle.quote(forecast)
         count = min(rounds(self.shots), self._rounds_left)
         if not count:
             raise OutOfShots

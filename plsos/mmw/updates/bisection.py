@@ -221,4 +221,5 @@ def _check_budget(
             f"least {least:,}{at_worst}; raise {option('shots')} or "
             f"{option('epsilon')}, or use {option('analytic', True)}"
         )
-    oracle.quote(Forecast(estimator.pencil, shots, least, lambda budget: budget // batch))
+    pencil, needed = estimator.pencil, max(tests, 1)
+    oracle.quote(Forecast(pencil, shots, least, lambda n: n // batch, None, False, needed))

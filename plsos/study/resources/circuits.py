@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from plsos.backends.accounting import offer
 from plsos.backends.accounting.price import Price
 from plsos.backends.connect import STATE_VECTOR_DEVICES
 from plsos.backends.local.device import SHOTS_PER_CIRCUIT
 from plsos.backends.local.target import BYTES_PER_AMPLITUDE
 from plsos.backends.lookup import is_metered
+from plsos.backends.machines import limits_of, price_of
 from plsos.backends.profile import Profile
 from plsos.mmw.budget import FEWEST, PLAN, Plan, norm_ceiling
 from plsos.mmw.updates.expectations import FIRST_BATCH
@@ -79,7 +81,7 @@ class Circuits:
             self._qubits = max(self._qubits, bound.qubits)
 
     def on(self, profile: Profile, shots: int) -> Resources:
-        limits, prints = Limits(**profile.limits), [p for _, p in self._footprints]
+        limits, prints = Limits(**limits_of(profile)), [p for _, p in self._footprints]
         shots = shots if prints else 0
         tolerances = list(tolerances_up_to(shots))
         highest = (
@@ -109,7 +111,9 @@ class Circuits:
         if self._qubits == max((p.qubits for _, p in self._footprints if p.counted), default=0):
             sources["qubits"] = "counted"
         circuits = self._tasks(profile, limits, shots)
-        unknown = shots and profile.remote and not profile.price
+        price = price_of(profile) if shots else Price()
+        most = Gates(gates.total, max((g.two_qubit for g, _ in sized), default=0))
+        size = offer.sized(limits.min_shots, most)
         reasons = self._reasons(profile, limits, shots)
         return Resources(
             encoding=self._name,
@@ -120,20 +124,19 @@ class Circuits:
             two_qubit_gates=gates.two_qubit,
             circuits=circuits,
             shots=shots,
-            cost_usd=None if unknown else float(Price.of(profile).cost(shots, circuits)),
+            cost_usd=None if price is None else float(price.worst(shots, circuits, size)),
             sources=sources,
             fits=not reasons,
             reasons=reasons,
         )
 
     def _tasks(self, profile: Profile, limits: Limits, shots: int) -> int:
-        """Each setting starts a task in each round, and each `max_shots` after that another."""
         most = limits.max_shots or max(shots, 1)
         drawn = profile.device in STATE_VECTOR_DEVICES or profile.noise
         if is_metered(profile) or not drawn:
             most = min(most, max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots))
         first = min(self._rounds * self._settings, shots // self._plan.batch)
-        return min(first + (shots - first) // most, shots // limits.min_shots)
+        return replace(limits, max_shots=most).tasks(first, shots)
 
     def _fewest_gates(self, limits: Limits) -> int:
         """The gates of the largest circuit at H = 0, with the fewest shots."""

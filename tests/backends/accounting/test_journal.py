@@ -84,8 +84,6 @@ def test_a_torn_last_line_is_dropped(end):
         ({}, (b'"step":1,', b'"step":1'), "damaged at line 3"),
         ({}, (b'"step":1,', b'"step":"1",'), "damaged at line 3"),
         ({}, (b'"tables":[[[', b'"tables":[[[7,'), "damaged at line 2"),
-        ({}, (b'"step":2,"circuit":"', b'"step":2,"circuit":"0'), "another circuit for step 2"),
-        ({}, (b'"tables":[[[', b'"tables":[[[1'), "another circuit for step 1"),
     ],
 )
 def test_a_journal_that_does_not_fit_is_refused_and_left_untouched(options, edit, message):
@@ -95,6 +93,20 @@ def test_a_journal_that_does_not_fit_is_refused_and_left_untouched(options, edit
     with pytest.raises(InputError, match=message):
         solve(**options)
     assert FILE.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "edit", [(b'"step":2,"circuit":"', b'"step":2,"circuit":"0'), (b"[[[", b"[[[1")]
+)
+def test_a_journal_of_other_circuits_is_kept_whole_and_the_run_goes_on(edit):
+    solve()
+    FILE.write_bytes(before := FILE.read_bytes().replace(*edit, 1))
+    notes = []
+    result = solve(notice=notes.append)
+    assert plsos.verify(result).bound < -0.0647 and "did not ask for" in notes[-1]
+    after = FILE.read_bytes()
+    assert after.startswith(before) and after != before
+    assert course(solve()) == course(result) and FILE.read_bytes() == after
 
 
 @pytest.mark.parametrize(

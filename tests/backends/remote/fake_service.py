@@ -56,6 +56,9 @@ class Fake:
     def secrets(self):
         return [KEY]
 
+    def terms(self, size):
+        return self._spoil("terms", service.Terms())
+
     def submit(self, tape, token):
         self._spoil("submit")
         if not (self.idempotent and token in self.tokens):
@@ -83,7 +86,7 @@ class Fake:
         self.calls[name] += 1
         if isinstance(fault, BaseException):
             raise fault
-        if isinstance(fault, Pending | Done | service.Failed):
+        if isinstance(fault, Pending | Done | service.Failed | service.Terms):
             return fault
         return reply if fault is None else fault(reply)
 

@@ -12,7 +12,7 @@ from plsos.backends.profile import Profile
 from plsos.backends.remote import service
 from plsos.backends.remote.service import Done, Failed, Pending
 from plsos.errors import InputError
-from tests.standins.ionq import PAGE, IonQStandin
+from tests.standins.ionq import FORMATS, PAGE, IonQStandin
 from tests.standins.server import REASON, Reply
 
 pytest.importorskip("pennylane_ionq", reason="needs the extra `ionq`")
@@ -60,13 +60,14 @@ def test_the_unmodified_plugin_gets_pennylanes_probabilities(ionq_standin):
             qml.apply(gate)
         return measurement(wires=[0, 1, 2])
 
-    ionq_standin.queued_polls = 2
+    ionq_standin.queued_polls, ionq_standin.minimal = 2, True
     assert node(GATES, qml.probs) == pytest.approx(exact([0, 1, 2]), abs=1e-12)
     assert node([qml.PauliX(0)], qml.counts) == {"100": 100}
     assert list(ionq_standin.jobs.values())[1].result == [{"1": 1.0}]
 
 
 def test_the_unmodified_plugin_runs_a_batch_on_the_qpu(ionq_standin):
+    ionq_standin.minimal = True
     tapes = [circuit(50, gates=[qml.PauliX(wire)]) for wire in (0, 2)]
     device = qml.device("ionq.qpu", wires=3, backend="forte-1")
     assert list(qml.execute(tapes, device)) == [{"100": 50}, {"001": 50}]
@@ -182,6 +183,7 @@ def test_limits_and_the_key_are_enforced_with_the_vendors_reason(ionq_standin):
 )
 def test_impossible_results_are_malformed(ionq_standin, histogram):
     answer(ionq_standin, "result", histogram)
+    answer(ionq_standin, "artifact", histogram)
     with pytest.raises(service.Malformed):
         run(connect(), circuit())
 
@@ -190,6 +192,15 @@ def test_impossible_results_are_malformed(ionq_standin, histogram):
 def test_results_are_read_in_each_form_that_the_plugin_reads(ionq_standin, data):
     answer(ionq_standin, "poll", {"status": "COMPLETED", "data": data})
     assert run(connect(), circuit()).counts == {"100": pytest.approx(1000, abs=1)}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_each_documented_format_gives_the_same_counts(ionq_standin, name):
+    ionq, tape = connect("ionq.qpu", backend="forte-1"), circuit(wires=(2, 0))
+    job = ionq.submit(tape, TOKEN)
+    plain = ionq.poll(job, tape).counts
+    ionq_standin.format, ionq_standin.probabilities_route = name, False
+    assert ionq.poll(job, tape).counts == pytest.approx(plain)
 
 
 def test_a_link_to_another_server_is_not_followed(ionq_standin):

@@ -19,7 +19,7 @@ from tests.standins import server
 QUARTIC, MINIMUM = "x^4 - 0.3*x^2 + 0.1*x", -0.064751967
 # One round of four tasks closes this problem's gap.
 QUADRATIC, QUADRATIC_MINIMUM = "x^2 + x*y + 2*y^2 - x", -2 / 7
-OPTIONS = ["--device", "ionq-forte", "--shots", "1e5", "--seed", "1", "--max-cost", "1e4"]
+OPTIONS = ["--device", "ionq-forte", "--shots", "1e5", "--seed", "1", "--max-cost", "1e5"]
 OPTIONS += ["--journal", "run.journal", "--json", "--out", "run.json"]
 
 
@@ -131,7 +131,8 @@ def test_a_lasting_fault_exits_3_with_the_reason_and_the_best_bound(
     assert done.code == 3 and reason in done.err and "Traceback" not in done.err
     assert done.bound <= MINIMUM + 1e-9 and run(["verify", "run.json"]) == 0
     assert len(recorded(tmp_path, "counts")) == 8
-    assert [record["job"] for record in recorded(tmp_path, "submitted")] == list(ionq_standin.jobs)
+    sent = [record["job"] for record in recorded(tmp_path, "submitted") if "raw" not in record]
+    assert sent == list(ionq_standin.jobs)
     assert ionq_standin.submissions <= 8 + 2 * 4  # the third round, and one rerun of it
 
 
