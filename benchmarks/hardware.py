@@ -5,7 +5,9 @@ python benchmarks/hardware.py [--table dollars|noise] [--seeds N]
 
 import argparse
 import math
+import re
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -14,52 +16,38 @@ from plsos.backends.profile import Profile, find_profile
 
 FOLDER = Path(__file__).resolve().parents[1] / "tutorials" / "problems"
 PROBLEMS = ("quartic", "lasserre2001_ex2")
-DOLLARS = (100, 300, 1_000, 10_000)
+DOLLARS = (100, 1_000, 10_000)
+FORTES = ("braket-ionq-forte", "ionq-forte")
 DEPOLARIZING = (0, 1e-4, 1e-3, 1e-2, 1)
 NOISE_SHOTS = 100_000
 
-# Only Forte's limits and prices are read. The circuits run on local simulators.
-FORTE = find_profile("braket-ionq-forte")
-PER_SHOT, PER_TASK = FORTE.price["per_shot"], FORTE.price["per_task"]
 
-
-def device(depolarizing: float, **limits: int) -> Profile:
-    if not depolarizing:
-        return replace(find_profile("lightning"), limits=limits)
-    return replace(find_profile("noisy"), limits=limits, noise={"depolarizing": depolarizing})
-
-
-def solve(name: str, profile: Profile, shots: int, seed: int) -> plsos.Result:
+def solve(name: str, profile: Profile, shots: int, seed: int, **options) -> plsos.Result:
     """Spend all of the shots, however early the bracket closes."""
     path = FOLDER / f"{name}.toml"
-    return plsos.solve(path, device=profile, shots=shots, seed=seed, tol=0, atol=0)
+    return plsos.solve(path, device=profile, shots=shots, seed=seed, tol=0, atol=0, **options)
 
 
-def errors(name: str, profile: Profile, shots: int, seeds: int) -> list[float]:
-    """How far each seed's verified bound is under the best point found; infinite without one."""
-    gaps = []
-    for seed in range(seeds):
-        result = solve(name, profile, shots, seed)
-        proved = result.lower_bound is not None
-        gaps.append(result.upper_bound - float(plsos.verify(result).bound) if proved else math.inf)
-    return gaps
+def error(result: plsos.Result) -> float:
+    """How far the verified bound is under the best point found; infinite without one."""
+    if result.lower_bound is None:
+        return math.inf
+    return result.upper_bound - float(plsos.verify(result).bound)
 
 
-def cost(result: plsos.Result) -> float:
-    return PER_SHOT * result.usage.shots + PER_TASK * result.usage.circuits
+def control_error(result: plsos.Result) -> float:
+    bound = result.to_dict()["control"]["lower_bound"]
+    return math.inf if bound is None else result.upper_bound - bound
 
 
-def affordable(name: str, dollars: int) -> plsos.Result | None:
-    """A run with about the most shots that this sum pays for, tasks included."""
-    shots = int(dollars / PER_SHOT)
-    while True:
-        try:
-            result = solve(name, device(0, **FORTE.limits), shots, 0)
-        except plsos.InputError:
-            return None
-        if cost(result) <= dollars:
-            return result
-        shots -= math.ceil((cost(result) - dollars) / PER_SHOT)
+def affordable(name: str, profile: Profile, dollars: int) -> int | None:
+    """The most shots that the cap admits, as the refusal of a larger budget gives them."""
+    try:
+        solve(name, profile, 10**9, 0, max_cost=dollars)
+    except plsos.InputError as refusal:
+        fit = re.search(r"shots=(\d+) would fit", str(refusal))
+        return int(fit[1]) if fit else None
+    raise AssertionError("a billion shots were admitted")
 
 
 def show(*cells: object) -> None:
@@ -68,29 +56,31 @@ def show(*cells: object) -> None:
 
 
 def dollar_table(seeds: int) -> None:
-    names = ["Problem", "Budget", "Shots", "Tasks", "Degree", "No noise: best", "No noise: median"]
-    names += ["Depolarized: best", "Depolarized: median"]
+    """Only each Forte's limits and prices are read. The circuits run on Lightning."""
+    names = ["Problem", "Profile", "Cap", "Shots", "Tasks", "Spent", "Error", "Control's error"]
     show(*names)
     show(*["---"] * len(names))
-    for name in PROBLEMS:
-        for dollars in DOLLARS:
-            if (run := affordable(name, dollars)) is None:
-                show(name, f"${dollars:,}", "refused", *[""] * (len(names) - 3))
-                continue
-            usage = run.usage
-            cells = [name, f"${dollars:,}", f"{usage.shots:,}", usage.circuits, usage.max_degree]
-            for level in (0, 1):
-                found = errors(name, device(level, **FORTE.limits), usage.shots, seeds)
-                cells += [min(found), median(found)]
-            show(*cells)
+    for name, forte, dollars in product(PROBLEMS, map(find_profile, FORTES), DOLLARS):
+        twin = replace(find_profile("lightning"), limits=forte.limits, price=forte.price)
+        row = [name, f"`{forte.name}`", f"${dollars:,}"]
+        if (shots := affordable(name, twin, dollars)) is None:
+            show(*row, "refused", *[""] * 4)
+            continue
+        runs = [solve(name, twin, shots, s, max_cost=dollars, control=True) for s in range(seeds)]
+        tasks = max(run.usage.circuits for run in runs)
+        spent = max(run.usage.cost_usd for run in runs)
+        errors = (median(map(measure, runs)) for measure in (error, control_error))
+        show(*row, f"{shots:,}", tasks, f"${spent:,.0f}", *errors)
 
 
 def noise_table(seeds: int) -> None:
     show("`depolarizing`", *PROBLEMS)
     show(*["---"] * (1 + len(PROBLEMS)))
     for level in DEPOLARIZING:
-        found = [errors(name, device(level), NOISE_SHOTS, seeds) for name in PROBLEMS]
-        show(f"{level:g}", *map(median, found))
+        noisy = replace(find_profile("noisy"), noise={"depolarizing": level})
+        profile = noisy if level else find_profile("lightning")
+        runs = [[solve(name, profile, NOISE_SHOTS, s) for s in range(seeds)] for name in PROBLEMS]
+        show(f"{level:g}", *(median(map(error, each)) for each in runs))
 
 
 def main() -> None:
