@@ -78,10 +78,14 @@ class DeviceOracle:
 
     def quote(self, forecast: Forecast) -> None:
         def samples() -> list[tuple[Circuit, Circuit]]:
-            zero = zero_hamiltonian(forecast.pencil, forecast.face)
-            coarse = self._coarsest(zero)
-            fine = self._circuits(zero, dict.fromkeys(coarse, FINEST_TOLERANCE))
-            return list(zip(self._circuits(zero, coarse), fine, strict=True))
+            pairs: list[tuple[Circuit, Circuit]] = []
+            # A run that starts on a face may go on to the whole cone, whose blocks are larger.
+            for face in [forecast.face, forecast.face.cone] if forecast.face else [None]:
+                zero = zero_hamiltonian(forecast.pencil, face)
+                coarse = self._coarsest(zero)
+                fine = self._circuits(zero, dict.fromkeys(coarse, FINEST_TOLERANCE))
+                pairs += zip(self._circuits(zero, coarse), fine, strict=True)
+            return pairs
 
         if self._meter is not None:
             tasks, repeats = self._tasks_a_round(forecast.pencil), self.amplified or self.finder

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from plsos.errors import InputError
 from plsos.mmw.budget import (
     SHOTS_PER_ENTRY,
     Plan,
@@ -20,7 +21,7 @@ from plsos.mmw.certify.equations import Equations
 from plsos.mmw.classical import exponentiate
 from plsos.mmw.oracle import Forecast, Tally, TraceOracle
 from plsos.mmw.proposal import Proposal
-from plsos.mmw.stopping import OutOfShots
+from plsos.mmw.stopping import OutOfReach, OutOfShots
 from plsos.relaxation.face import Face
 from plsos.runtime.types import Floats, Ints
 
@@ -129,7 +130,12 @@ class Levels:
 
     def _begin(self, face: Face, stages: int) -> tuple[Descent, list[Ints] | list[None]]:
         """A descent from H = 0, and the shots of each round of each of its stages."""
-        least = self.oracle.least_shots(face.pencil, face)
+        try:
+            least = self.oracle.least_shots(face.pencil, face)
+        except InputError:
+            if self.oracle.tally.gibbs_states:  # too late to refuse: the run keeps what it has
+                raise OutOfReach from None
+            raise
         if self.shots is None or not least.any():
             return Descent(face, self.oracle, self.rng), [None] * stages
         fewest = int(least.sum())

@@ -241,3 +241,16 @@ def test_an_upgrade_that_changes_the_circuits_strands_nothing(aws, monkeypatch):
     assert after.startswith(before) and after.count(b'"event":"counts"') == aws.submissions
     assert aws.submissions == 4 + result.usage.circuits
     assert result.usage.cost_usd == float(aws.bill)
+
+
+def test_a_plan_for_certify_has_room_for_the_whole_cone(ionq_standin):
+    result = solve("ionq-forte", 1000, 115, method="certify")
+    assert "device's limit" not in result.message
+    assert result.usage.cost_usd == float(ionq_standin.bill) <= 115
+
+
+def test_certify_keeps_its_bound_if_only_the_face_fits_the_device():
+    profile = 'device = "lightning.qubit"\n[limits]\ngates = 154\nmin_shots = 100\n'
+    result = solve(profile, 1000, None, method="certify")
+    assert result.usage.shots > 0
+    assert "device's limit" in result.message
