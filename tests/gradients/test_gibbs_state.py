@@ -49,7 +49,9 @@ def test_parameter_shift_from_shots_is_within_four_standard_errors():
     values, jacobian = reference(state.matrices, weights.numpy())
 
     def angles(w):
-        return qml.numpy.stack(next(g for g in state._gates(w) if isinstance(g, Query)).data)
+        return qml.numpy.stack(
+            next(g for g in state._blocks[0]._gates(w) if isinstance(g, Query)).data
+        )
 
     # Each angle of each query has four circuits, whose squared coefficients add up to 3/2.
     slopes = qml.jacobian(angles)(weights)
@@ -64,7 +66,9 @@ def test_parameter_shift_from_shots_is_within_four_standard_errors():
 
 def test_the_elementary_query_is_the_fused_one():
     state = GibbsState("x", shots=100, device=qml.device("reference.qubit"))
-    query = next(g for g in state._gates(np.array([0.2, -0.3, 0.1])) if isinstance(g, Query))
+    query = next(
+        g for g in state._blocks[0]._gates(np.array([0.2, -0.3, 0.1])) if isinstance(g, Query)
+    )
     wiring = query.hyperparameters["wiring"]
     fused = Query(*query.data, wiring=wiring, fused=True, wires=query.wires[:6])
     start = np.random.default_rng(0).normal(size=64)

@@ -190,10 +190,10 @@ def test_the_resource_estimate_bounds_a_run(encoding):
         assert getattr(usage, figure) <= getattr(found, figure), figure
 
 
-@pytest.mark.parametrize("device", ["braket-ionq-forte", "ionq-forte"])
-def test_the_stand_ins_run_it_under_a_cap_and_it_resumes(device, request, tmp_path):
+@pytest.mark.parametrize(("device", "cap"), [("braket-ionq-forte", 100), ("ionq-forte", 1000)])
+def test_the_stand_ins_run_it_under_a_cap_and_it_resumes(device, cap, request, tmp_path):
     standin = request.getfixturevalue(f"{device.partition('-')[0]}_standin")
-    options = {"device": device, "shots": 1000, "max_cost": 100, "journal": tmp_path / "journal"}
+    options = {"device": device, "shots": 1000, "max_cost": cap, "journal": tmp_path / "journal"}
 
     def interrupt(now):
         if now.gibbs_states == 2:

@@ -16,7 +16,7 @@ def test_every_profile_gives_a_verified_bound(name, request, tmp_path):
     profile, options = find_profile(name), {}
     if profile.remote:
         standin = request.getfixturevalue(f"{profile.vendor}_standin")
-        options = {"max_cost": 200, "journal": tmp_path / "journal"}
+        options = {"max_cost": 1000, "journal": tmp_path / "journal"}
     elif profile.vendor:
         pytest.importorskip("braket.pennylane_plugin", reason="needs the extra `braket`")
     # One plan for all, and the shortest that Forte allows: four rounds of two settings.

@@ -38,11 +38,12 @@ def test_every_minimizer_is_reported(problem, points):
     assert sorted(np.round(result.minimizers, 4).tolist()) == points
 
 
-def test_a_relaxation_that_is_not_tight_suggests_the_next_order():
+def test_a_relaxation_that_is_not_tight_suggests_a_stronger_one():
     result = plsos.solve(THREE_WELLS, device="classical", seed=1)
     assert result.status == Status.BOUNDED
     assert [result.lower_bound, result.upper_bound] == pytest.approx([-3, -2], abs=1e-5)
-    assert "order=2" in result.message
+    assert 'order="auto"' in result.message
+    assert plsos.solve(THREE_WELLS, order="auto", device="classical", seed=1).status == "optimal"
 
 
 @pytest.mark.parametrize("device", DEVICES)
@@ -77,7 +78,7 @@ def test_infeasibility_is_proved(constraints, device):
         (Problem("x*y", ["x >= 0"]), {}, "unbounded below"),
         (Problem("x^2", maximize=True), {}, "unbounded above"),
         (Problem("x^4*y^2 + x^2*y^4 - 3*x^2*y^2 + 1"), {}, "no certificate at order 3.*a ball"),
-        (Problem("x*y", ["x >= 0", "y >= 0"]), {}, "no certificate at order 1; try order=2"),
+        (Problem("x*y", ["x >= 0", "y >= 0"]), {}, 'no certificate at order 1; try order="auto"'),
         (Problem(QUARTIC), {"time_limit": 0}, "time limit.*raise time_limit"),
         # The Choi–Lam form is non-negative, and no constant makes it a sum of squares.
         (

@@ -148,7 +148,7 @@ def test_the_json_has_every_figure_and_every_pair(no_devices, capsys):
     assert set(found["sources"]) == set(FIGURES) and found["sources"]["gates"] == "counted"
     pairs = {(entry["device"], entry["encoding"]): entry for entry in found["comparison"]}
     assert pairs["lightning", "lcu"]["cost_usd"] == 0
-    assert pairs["ionq-forte", "dense"]["cost_usd"] is None
+    assert pairs["ionq-forte", "dense"]["cost_usd"] > 25.79 * found["circuits"]
     assert "allows 2,000" in pairs["ionq-forte", "lcu"]["reasons"][0]
 
 
