@@ -28,8 +28,12 @@ class Case:
     parts: list[Case] = field(default_factory=list)
     count: int = field(init=False)
     """How many constraints it has."""
+    root: Case = field(init=False, repr=False)
+    work: int = field(init=False, default=0)
+    """At the root, how many terms the whole tree's certificates ask the verifier to multiply."""
 
     def __post_init__(self) -> None:
+        self.root = self.parent.root if self.parent else self
         self.count = len(self.added) + (self.parent.count if self.parent else 0)
 
     @property
@@ -49,6 +53,7 @@ class Case:
     def offer(self, certificate: Certificate | None) -> None:
         """Keep a certificate for this case, if it is its best."""
         if _rank(certificate) > _rank(self.certificate):
+            self.root.work += _work(certificate) - _work(self.certificate)
             self.certificate = certificate
 
     @property
@@ -104,6 +109,11 @@ def _rank(certificate: Certificate | None) -> tuple[int, fmpq]:
     if certificate is None or certificate.bound is None:
         return -1 if certificate is None else 1, fmpq(0)
     return 0, certificate.bound
+
+
+def _work(certificate: Certificate | None) -> int:
+    squares = certificate.squares if certificate else ()
+    return sum(len(s.factors) + len(s.basis) ** 2 for s in squares)
 
 
 def constraints_used(certificate: Certificate | None) -> set[int]:

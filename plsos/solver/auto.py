@@ -50,9 +50,10 @@ RESCUE = 32
 HOPELESS = 500
 """Once cases have stalled, an order that would have waited for more than these is not tried."""
 
-CALIBRATION, SPARE, LEAST_KEPT = 0.15, 1.3, 0.25
-"""After this share of the time limit the tree is verified. That shows how much time to keep for
-verifying it at the end, and SPARE times as much is kept: at least LEAST_KEPT of the cases' time."""
+CALIBRATION, SPARE, LEAST_KEPT = 0.15, 2.0, 0.25
+"""After this share of the time limit the tree is verified, which gives the verifier's time per
+term. Later terms have longer numbers, so SPARE times as much is kept for each: in all, at least
+LEAST_KEPT of the cases' time."""
 
 
 class Auto:
@@ -147,7 +148,7 @@ class Auto:
         if not tree.finished:
             self._say("splitting into cases" + (f", after {tree.steps:,}" if tree.steps else ""))
         while tree.steps < steps and not (tree.finished or self._stalled(bounds)):
-            if self._over() or clock.left < (self._verifying or 0) * self._seconds:
+            if self._over() or clock.left < self._kept(tree.root.work):
                 return StopReason.CLOSED if bracket.closed() else StopReason.TIME_LIMIT
             if not (self._linear or self._solver.affords(self._lowest, self._share)):
                 return StopReason.OUT_OF_SHOTS
@@ -156,7 +157,7 @@ class Auto:
             except InputError:  # the device or its spending cap refuses a case
                 return StopReason.OUT_OF_SHOTS
             if self._verifying is None and self._seconds > CALIBRATION * clock.left:
-                self._verifying = max(SPARE * self._timed(self.collect) / self._seconds, LEAST_KEPT)
+                self._verifying = self._timed(self.collect) / max(tree.root.work, 1)
             bounds.append(tree.bound)
             bracket.by_cases = tree.bound if math.isfinite(tree.bound) else None
             bracket.report(self._done(bounds))
@@ -167,6 +168,12 @@ class Auto:
         if self._over():
             return StopReason.CLOSED if bracket.closed() else StopReason.TIME_LIMIT
         return StopReason.CASES_STALLED if tree.steps < steps > HOPELESS else None
+
+    def _kept(self, work: int) -> float:
+        """The seconds to keep for verifying the tree."""
+        if self._verifying is None:
+            return 0.0
+        return max(SPARE * self._verifying * work, LEAST_KEPT * self._seconds)
 
     @property
     def _share(self) -> float:
