@@ -48,7 +48,11 @@ def executed(script: Path) -> nbformat.NotebookNode:
     notebook = jupytext.read(script)
     with tempfile.TemporaryDirectory() as folder:
         shutil.copytree(script.parent / "problems", Path(folder, "problems"))
-        nbclient.execute(notebook, cwd=folder, kernel_name="python3", timeout=1200)
+        client = nbclient.NotebookClient(notebook, kernel_name="python3", timeout=1200)
+        client.km = client.create_kernel_manager()
+        if os.name == "posix":  # a socket file, so that no port is opened
+            client.km.transport, client.km.ip = "ipc", str(Path(folder, "kernel"))
+        client.execute(cwd=folder, cleanup_kc=True)
         if not pictures(notebook):
             last = [cell for cell in notebook.cells if cell.cell_type == "code"][-1]
             for file in sorted(Path(folder).rglob("*.png")):
