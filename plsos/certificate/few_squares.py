@@ -18,9 +18,9 @@ from plsos.certificate.verify import Certificate, Squares
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import to_exact
-from plsos.relaxation.assembly import pair_products
 from plsos.relaxation.basis import NewtonPolytope
 from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.products import pair_products
 from plsos.runtime.types import Floats
 
 MOST_ROWS, MOST_SQUARES = 28, 4
@@ -59,7 +59,7 @@ def _gram(
 ) -> fmpq_mat | None:
     """An exact Gram matrix of the objective less a constant, of the least rank that is found."""
     pairs, products = pair_products(basis)
-    if objective.terms.keys() - products.keys():
+    if objective.terms.keys() - set(products):
         return None
     unit = max(abs(c) for m, c in objective.terms.items() if m)
     target = [objective.terms.get(m, fmpq(0)) / unit for m in products]

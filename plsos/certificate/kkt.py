@@ -12,12 +12,16 @@ from flint import fmpq
 from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import nnls
 
-from plsos.certificate.repair import MARGIN
-from plsos.certificate.rounding import expand_rounded, round_gram
+from plsos.certificate.repair import MARGIN, Candidate
+from plsos.certificate.rounding import round_grams
 from plsos.certificate.verify import Certificate, Squares
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import to_exact, to_float
+from plsos.relaxation.assembly import Assembly, Block
+from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.multipliers import ONE
+from plsos.relaxation.residual import ResidualMap
 from plsos.runtime.types import Floats
 
 ACTIVE = 1e-8
@@ -51,20 +55,18 @@ def of_multipliers(problem: Problem, point: Floats) -> Certificate | None:
         return None
 
     used = [(i, to_exact(w)) for i, w in enumerate(weights) if w]
-    monomials = [(), *((name,) for name in index)]
-    basis = [Polynomial({monomial: fmpq(1)}) for monomial in monomials]
-    main = round_gram((), basis, gram, margin, fmpq(1))
     parts = (constraints[i].polynomial * -w for i, w in used)
-    residual = Polynomial.sum([problem.objective, -expand_rounded(main, monomials), *parts]).terms
-    bound, slack = residual.pop((), fmpq(0)), list(main.slack)
-    for monomial, c in residual.items():
-        i, j = sorted([0, *map(index.__getitem__, monomial)])[-2:]
-        slack.append((i, j, c if i == j else c / 2))
-    squares = [Squares((), basis, main.scale, main.root, slack)]
+    lagrangian = Polynomial.sum([problem.objective, *parts])
+    block = Block.of_monomials(ONE, [(), *((name,) for name in index)])
+    residual_map = ResidualMap(Assembly([block], Ideal(problem, 0)))
+    main = round_grams(
+        residual_map, lagrangian, Candidate(gram.ravel(), -gram[0, 0], margin), fmpq(1)
+    )
+    squares = list(main.squares)
     if inequalities := [(i, w) for i, w in used if not constraints[i].equality]:
         squares.append(Squares([inequalities], [one], fmpq(1), [[1]]))
     ideal = [(i, one * w) for i, w in used if constraints[i].equality]
-    return Certificate(bound, {}, squares, ideal)
+    return Certificate(main.bound, {}, squares, ideal)
 
 
 def _gram(quadratic: Polynomial, index: dict[str, int]) -> Floats:

@@ -7,7 +7,7 @@ iterates and never looks for a better solution, so a bound is as good as the mea
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,7 @@ from scipy import sparse
 from plsos.mmw.anneal.metric import Metric
 from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.pencil import Basis, flatten
+from plsos.relaxation.residual import among
 from plsos.runtime.types import Floats
 
 MARGIN = 8 * float(np.finfo(float).eps)
@@ -31,14 +32,22 @@ INWARD_STEPS = (1, 2, 4)
 """Multiples of the shortest step that makes G positive: a nearly singular G pays dearly for its
 Schur complement. A search over longer steps would be a classical solver of its own."""
 
+WIDENING_COST, WIDENINGS = 8.0, 3
+"""A margin costs a block 2·margin·‖b(x*)‖², which is about the first number of margins for a point
+in the unit ball. If it costs more, the margin is cut by that factor, up to so many times."""
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Gram matrices that meet the constraints, each at least 2·margin·I. `value` is −tr(B_0 G)."""
+    """Gram matrices that meet the constraints, each at least 2·margin·I. `value` is −tr(B_0 G).
+
+    A Cholesky factor may be rounded to multiples of `grid`; with 0, all of its bits are needed.
+    """
 
     gram: Floats
     value: float
     margin: float
+    grid: float = 0.0
 
 
 class GramRepair:
@@ -50,7 +59,7 @@ class GramRepair:
         self._metric = Metric(pencil)
         self._free = np.array([block.free for block in relaxation.blocks])
         self._has_constant = np.array([block.has_constant for block in relaxation.blocks])
-        direct = np.array([m in relaxation.residual_map.direct for m in relaxation.monomials])
+        direct = among(relaxation.monomials, relaxation.residual_map.direct)
         self._indirect = None if direct.all() else Metric(pencil, np.flatnonzero(direct))
         alone = pencil.spread(self._free) & (np.diff(pencil.matrix.indptr) == 1)
         direct[0] = False
@@ -79,6 +88,23 @@ class GramRepair:
         if not self._metric.direct and candidates[0] is not None:
             self._anchors.append((candidates[0], self._depth(candidates[0].gram)))
         return max(filter(None, candidates), key=lambda candidate: candidate.value, default=None)
+
+    def coarsened(self, candidate: Candidate, spare: float) -> Candidate | None:
+        """The same with a wider margin, and so a coarser grid, for at most `spare` of its value.
+
+        Rounding to a grid moves an entry by about grid·√(largest entry), and a row has to hold
+        as many of those as its block has rows.
+        """
+        margin = spare / (WIDENING_COST * max(self._has_constant.sum(), 1))
+        for _ in range(WIDENINGS):
+            if margin <= candidate.margin:
+                break
+            wider = self._complete(candidate.gram, margin)
+            if wider is not None and candidate.value - wider.value <= spare:
+                row = max(self._pencil.sizes) * np.sqrt(np.abs(wider.gram).max())
+                return replace(wider, grid=margin / row)
+            margin /= WIDENING_COST
+        return None
 
     def _mixed(self, gram: Floats, margin: float) -> Candidate | None:
         """A candidate mixed with an earlier, more interior one, where projections are costly."""

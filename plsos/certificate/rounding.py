@@ -3,92 +3,101 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import combinations_with_replacement
+import operator
+from itertools import repeat
 
 import numpy as np
 from flint import fmpq
 
 from plsos.certificate.repair import Candidate
-from plsos.certificate.verify import Certificate, Factor, Squares, expand
-from plsos.problem.polynomial import Monomial, Polynomial
-from plsos.problem.rational import to_exact
-from plsos.relaxation.assembly import pair_products
+from plsos.certificate.verify import Certificate, Squares
+from plsos.problem.polynomial import Polynomial
 from plsos.relaxation.lasserre import Relaxation
-from plsos.runtime.types import Floats
+from plsos.relaxation.products import objects
+from plsos.relaxation.residual import ResidualMap
+from plsos.runtime.types import Floats, Ints, Objects
 
-ROOT_BITS = 52
-"""The bits kept of each Cholesky factor: all that a float holds."""
-
-LIMB, FEWEST_ROWS, MOST_ROWS = 18, 16, 4096
-"""Three limbs of these bits hold an entry of L. With up to 4096 rows their sums fit in 64 bits."""
+FLOAT_BITS, WORD_BITS = 52, 62
+"""Whole numbers of up to this many bits are safe in a float, and in a 64-bit integer."""
 
 
 def round_candidate(relaxation: Relaxation, candidate: Candidate) -> Certificate:
-    """A certificate for `relaxation.problem`, whose identity holds exactly.
+    """A certificate for `relaxation.problem`, whose identity holds exactly."""
+    objective = relaxation.problem.objective
+    return round_grams(relaxation.residual_map, objective, candidate, relaxation.unit)
+
+
+def round_grams(
+    residual_map: ResidualMap, objective: Polynomial, candidate: Candidate, unit: fmpq
+) -> Certificate:
+    """An exact identity for the objective, from Gram matrices near unit·G.
 
     Each G becomes LLᵀ + margin·I, with L rounded. The exact residual of the identity then goes
     into the second part, which stays diagonally dominant if the residual is as small as it should
     be. What is left of the constant term is the bound.
     """
-    grams = relaxation.pencil.blocks(candidate.gram)
+    assembly, roots, grams, shifts, margins = residual_map.assembly, [], [], [], []
+    for stack in assembly.pencil.stacks(candidate.gram):
+        root, shift = _whole_roots(stack, candidate.margin, candidate.grid)
+        gram, diagonal = exact_squares(root), np.arange(stack.shape[1])
+        margin = objects(map(int, np.ldexp(candidate.margin, 2 * shift)))
+        gram = gram if max(margin) < 2**WORD_BITS else gram.astype(object)
+        gram[:, diagonal, diagonal] += margin.astype(gram.dtype)[:, None]
+        roots += root.tolist()
+        shifts += shift.tolist()
+        margins += margin.tolist()
+        grams.append(gram.ravel())
+    scales = objects(map({k: unit * fmpq(4) ** -k for k in set(shifts)}.__getitem__, shifts))
+
+    residual, terms = assembly.expand(np.concatenate(grams), -scales), objective.terms
+    sums = list(map(operator.add, terms.values(), map(residual.get, terms, repeat(0))))
+    residual.update(zip(terms, sums, strict=True))
+    weights, bound = residual_map.absorb(residual)
+    slack = [
+        list(zip(range(size), range(size), repeat(margin), strict=False))
+        for size, margin in zip(assembly.pencil.sizes, scales * objects(margins), strict=True)
+    ]
+    half = fmpq(1, 2)
+    for (b, i, j), weight in weights.items():
+        if weight:
+            slack[b].append((i, j, weight if i == j else weight * half))
     squares = [
-        round_gram(block.multiplier.factors, block.basis, gram, candidate.margin, relaxation.unit)
-        for block, gram in zip(relaxation.blocks, grams, strict=True)
+        Squares(block.multiplier.factors, block.basis, scale, root, own)
+        for block, scale, root, own in zip(assembly.blocks, scales, roots, slack, strict=True)
     ]
-    parts = [
-        -block.multiplier.polynomial * expand_rounded(rounded, block.monomials)
-        for block, rounded in zip(relaxation.blocks, squares, strict=True)
-    ]
-    residual = dict(Polynomial.sum([relaxation.problem.objective, *parts]).terms)
-    slack: dict[int, list[tuple[int, int, fmpq]]] = defaultdict(list)
-    for (b, i, j), weight in relaxation.residual_map.absorb(residual).items():
-        slack[b].append((i, j, weight if i == j else weight / 2))
-    return Certificate(
-        bound=relaxation.ideal.span.remainder(residual).get((), fmpq(0)),
-        change={},
-        squares=[replace(s, slack=[*s.slack, *slack[b]]) for b, s in enumerate(squares)],
-        ideal=relaxation.ideal.multipliers(residual),
-    )
+    return Certificate(bound, {}, squares, assembly.ideal.multipliers(residual))
 
 
-def expand_rounded(squares: Squares, monomials: Sequence[Monomial] | None) -> Polynomial:
-    """The verifier's `expand` for what `round_gram` gives, but faster on a large monomial basis.
+def exact_squares(roots: Ints) -> Objects:
+    """LLᵀ for each L of a stack: in 64-bit integers, where `WORD_BITS` are enough.
 
     L is cut into limbs so short that their products are exact in floats.
     """
-    if monomials is None or not FEWEST_ROWS <= len(monomials) <= MOST_ROWS:
-        return expand(squares)
-    root, (pairs, products) = np.array(squares.root, np.int64), pair_products(monomials)
-    limbs = [1.0 * np.sign(root) * (abs(root) >> at & 2**LIMB - 1) for at in (0, LIMB, 2 * LIMB)]
-    sums = np.zeros((5, len(products)), dtype=np.int64)
-    for a, b in combinations_with_replacement(range(3), 2):
-        part = (limbs[a] @ limbs[b].T).astype(np.int64).ravel()
-        np.add.at(sums[a + b], pairs, part if a == b else 2 * part)
-    whole = np.array([1 << LIMB * place for place in range(5)], object) @ sums.astype(object)
-    terms = dict(zip(products, map(squares.scale.__mul__, whole), strict=True))
-    for i, _, value in squares.slack:
-        terms[tuple(sorted(2 * monomials[i]))] += value
-    return Polynomial(terms)
+    bits, spread = int(np.abs(roots).max()).bit_length(), roots.shape[2].bit_length()
+    width, kind = (FLOAT_BITS - spread) // 2, np.int64 if 2 * bits + spread < WORD_BITS else object
+    sizes, signs = np.abs(roots), 1.0 * np.sign(roots)
+    limbs = [signs * (sizes >> at & 2**width - 1) for at in range(0, max(bits, 1), width)]
+    total = np.zeros((1, 1, 1), dtype=kind)
+    for place in reversed(range(2 * len(limbs) - 1)):
+        pairs = [(a, limbs[place - k]) for k, a in enumerate(limbs) if 0 <= place - k < len(limbs)]
+        part = np.sum([(a @ b.mT).astype(np.int64) for a, b in pairs], axis=0)
+        total = (total << width) + part.astype(kind)
+    return total
 
 
-def round_gram(
-    factors: Sequence[Factor], basis: Sequence[Polynomial], gram: Floats, margin: float, unit: fmpq
-) -> Squares:
-    """unit·(LLᵀ + margin·I), with an integer L, near unit·gram."""
-    inner = gram - margin * np.eye(len(gram))
+def _whole_roots(stack: Floats, margin: float, grid: float) -> tuple[Ints, Ints]:
+    """For each G, a whole L and a shift with LLᵀ near 4^shift·(G − margin·I)."""
+    inner = stack - margin * np.eye(stack.shape[1])
     try:
-        root = np.linalg.cholesky(inner[::-1, ::-1])[::-1]
+        roots = np.linalg.cholesky(inner[:, ::-1, ::-1])[:, ::-1]
     except np.linalg.LinAlgError:
+        if len(stack) > 1:
+            parts = zip(*(_whole_roots(g[None], margin, grid) for g in stack), strict=True)
+            return np.concatenate(next(parts)), np.concatenate(next(parts))
         w, u = np.linalg.eigh(inner)
-        root = u * np.sqrt(np.maximum(w, 0))
-    shift = ROOT_BITS - math.frexp(np.abs(root).max())[1]
-    return Squares(
-        factors=factors,
-        basis=basis,
-        scale=unit * fmpq(4) ** -shift,
-        root=np.rint(np.ldexp(root, shift)).astype(np.int64).tolist(),
-        slack=[(i, i, unit * to_exact(margin)) for i in range(len(gram))],
-    )
+        roots = u * np.sqrt(np.maximum(w, 0))[:, None]
+    largest = np.maximum(np.abs(roots).max(axis=(1, 2)), math.sqrt(margin))
+    shifts = FLOAT_BITS - np.frexp(largest)[1].astype(np.int64)
+    if grid:
+        shifts = np.minimum(shifts, 1 - math.frexp(grid)[1])
+    return np.rint(np.ldexp(roots, shifts[:, None, None])).astype(np.int64), shifts

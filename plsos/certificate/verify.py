@@ -1,4 +1,4 @@
-"""The verifier: all that a sceptic must read, with `Polynomial`'s arithmetic.
+"""The verifier: all that a sceptic must read, with `Polynomial`'s arithmetic and `Codes`.
 
 A certificate proves f ≥ bound on the feasible set by the exact identity
 
@@ -14,14 +14,15 @@ each part. There a product of the strictly positive constraints may stand in for
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 from flint import fmpq, fmpz_mat
 
-from plsos.problem.polynomial import Constraint, Monomial, Polynomial
+from plsos.problem.codes import Codes
+from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
 
 Factor = Sequence[tuple[int, fmpq]]
@@ -132,14 +133,21 @@ def _require_identity(
         c = constraints[index]
         return Constraint(c.polynomial.substitute(change), c.equality, c.strict)
 
-    parts = []
+    codes = Codes()
+    total: dict[int, fmpq] = defaultdict(fmpq)  # the right side less the left, by monomial's code
+
+    def add(p: Polynomial, q: Mapping[int, fmpq]) -> None:
+        for a, c in zip(codes.of(p.terms), p.terms.values(), strict=True):
+            for b, d in q.items():
+                total[a * b] += c * d
+
     for squares in certificate.squares:
         _require_positive(squares)
-        parts.append(multiplier(squares.factors, constraint) * expand(squares))
+        add(multiplier(squares.factors, constraint), expand(squares, codes))
     for index, psi in certificate.ideal:
         h = constraint(index)
         _require(h.equality, f"constraint {index + 1} is used as an equality, but is not one")
-        parts.append(psi * h.polynomial)
+        add(psi * h.polynomial, {1: fmpq(1)})
 
     if certificate.bound is None:
         left = Polynomial.constant(-1)
@@ -149,7 +157,9 @@ def _require_identity(
     else:
         left = problem.objective.substitute(change) - Polynomial.constant(certificate.bound)
         left = -left if problem.maximize else left
-    _require(Polynomial.sum(parts).terms == left.terms, "the polynomial identity does not hold")
+    for code, c in zip(codes.of(left.terms), left.terms.values(), strict=True):
+        total[code] -= c
+    _require(not any(total.values()), "the polynomial identity does not hold")
 
 
 def multiplier(factors: Sequence[Factor], constraint: Callable[[int], Constraint]) -> Polynomial:
@@ -162,40 +172,30 @@ def multiplier(factors: Sequence[Factor], constraint: Callable[[int], Constraint
     return product
 
 
-def expand(squares: Squares) -> Polynomial:
-    """bᵀ(scale·LLᵀ + R)b, multiplied out."""
+def expand(squares: Squares, codes: Codes) -> dict[int, fmpq]:
+    """bᵀ(scale·LLᵀ + R)b, multiplied out: the coefficient for each monomial's code."""
     root = fmpz_mat([list(row) for row in squares.root])
     gram = (root * root.transpose()).tolist()
-    # A monomial is coded with a digit for each variable's power, so that a product is a sum.
-    names = sorted(set().union(*(b.names for b in squares.basis)))
-    base = 1 + 2 * max(b.degree for b in squares.basis)
-    digits = {name: base**place for place, name in enumerate(names)}
     # The basis times `denominator` has whole coefficients.
     denominator = math.lcm(*(int(c.q) for b in squares.basis for c in b.terms.values()))
     whole = [
-        [(sum(map(digits.__getitem__, m)), m, int(c * denominator)) for m, c in b.terms.items()]
+        list(zip(codes.of(b.terms), [int(c * denominator) for c in b.terms.values()], strict=True))
         for b in squares.basis
     ]
-    terms = [(i, *term) for i, b in enumerate(whole) for term in b]
+    terms = [(i, code, p) for i, b in enumerate(whole) for code, p in b]
 
-    sums: dict[int, Any] = {}
-    monomials: dict[int, Monomial] = {}
-    for start, (i, left, a, p) in enumerate(terms):
+    sums: dict[int, int] = defaultdict(int)
+    for start, (i, a, p) in enumerate(terms):
         row, factor = gram[i], p
-        for j, right, b, q in terms[start:]:
-            code, value = left + right, row[j] * (factor * q)
-            if code in sums:
-                sums[code] += value
-            else:
-                sums[code], monomials[code] = value, tuple(sorted(a + b))
+        for j, b, q in terms[start:]:
+            sums[a * b] += int(row[j]) * factor * q
             factor = 2 * p  # each later pair stands for itself and its mirror image
-    total = {code: squares.scale * value for code, value in sums.items()}
+    total = dict(zip(sums, map(fmpq(squares.scale).__mul__, sums.values()), strict=True))
     for i, j, entry in squares.slack:
-        for left, _, p in whole[i]:
-            for right, _, q in whole[j]:
-                total[left + right] += entry * (p * q if i == j else 2 * p * q)
-    unit = Polynomial.constant(fmpq(1, denominator**2))
-    return unit * Polynomial({monomials[code]: value for code, value in total.items()})
+        for a, p in whole[i]:
+            for b, q in whole[j]:
+                total[a * b] += entry * (p * q if i == j else 2 * p * q)
+    return total if denominator == 1 else {k: c / denominator**2 for k, c in total.items()}
 
 
 def _require_positive(squares: Squares) -> None:

@@ -15,7 +15,8 @@ from collections.abc import Sequence
 
 from flint import fmpq
 
-from plsos.certificate.verify import Certificate, Factor, expand, multiplier
+from plsos.certificate.verify import Certificate, Factor, Squares, expand, multiplier
+from plsos.problem.codes import Codes
 from plsos.problem.polynomial import Polynomial
 from plsos.relaxation.echelon import Echelon
 from plsos.relaxation.lasserre import Relaxation
@@ -31,7 +32,7 @@ class Sensitivity:
     def __init__(self, certificate: Certificate, relaxation: Relaxation, moments: Floats) -> None:
         self._certificate, self._relaxation = certificate, relaxation
         self._moments = dict(zip(relaxation.monomials, moments.tolist(), strict=True))
-        self._sigmas = [(s.factors, expand(s)) for s in certificate.squares if s.factors]
+        self._sigmas = [(s.factors, _expanded(s)) for s in certificate.squares if s.factors]
 
     def along(self, objective: Polynomial, constraints: Sequence[Polynomial]) -> float | None:
         """The slope when the objective and the constraints move at these rates.
@@ -84,3 +85,8 @@ class Sensitivity:
 
 def _without_constant(polynomial: Polynomial) -> dict[tuple[str, ...], fmpq]:
     return {m: c for m, c in polynomial.terms.items() if m}
+
+
+def _expanded(squares: Squares) -> Polynomial:
+    codes = Codes()
+    return Polynomial({codes.monomial(code): c for code, c in expand(squares, codes).items()})

@@ -12,10 +12,9 @@ from plsos.certificate.rounding import round_candidate
 from plsos.certificate.verify import Certificate
 from plsos.paper.rescaling import Scaled
 from plsos.problem.rational import to_exact, to_float
-from plsos.relaxation.assembly import assemble
+from plsos.relaxation.assembly import Assembly
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.lasserre import Relaxation
-from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.residual import ResidualMap
 from plsos.runtime.types import Floats
 
@@ -27,11 +26,11 @@ def certify(scaled: Scaled, state: Floats) -> Certificate | None:
     """A candidate for the verifier, from the blocks of the user's own constraints."""
     problem, blocks = scaled.scaling.apply(scaled.task.problem), scaled.blocks[: scaled.given]
     ideal = Ideal(problem, 0)
-    matrix, columns = assemble(blocks, ideal)
-    pencil = Pencil(tuple(len(block.basis) for block in blocks), matrix)
+    assembly = Assembly(blocks, ideal)
+    pencil, columns = assembly.pencil, assembly.columns
     terms, unit = problem.objective.terms, to_exact(scaled.unit)
     target = np.array([to_float(terms.get(m, fmpq(0)) / unit) if m else 0.0 for m in columns])
-    residual_map = ResidualMap(blocks, ideal, pencil, columns)
+    residual_map = ResidualMap(assembly)
     relaxation = Relaxation(
         problem, blocks, ideal, columns, pencil, target, terms.get((), fmpq(0)), unit, residual_map
     )

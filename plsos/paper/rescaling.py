@@ -20,7 +20,7 @@ from plsos.paper.samples import exact_point, sample
 from plsos.paper.variable_bounds import norm
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import round_up, to_exact, to_float
-from plsos.relaxation.assembly import Block, assemble
+from plsos.relaxation.assembly import Assembly, Block
 from plsos.relaxation.basis import monomials
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.multipliers import ONE, Multiplier
@@ -70,7 +70,8 @@ class Scaled:
     @cached_property
     def data(self) -> tuple[Pencil, Floats]:
         """diag(B_g^(γ), 0) and f_γ/unit, with γ = 0 first. The last block takes up spare trace."""
-        matrix, columns = assemble(self.blocks, Ideal(self.task.problem, 0))
+        assembly = Assembly(self.blocks, Ideal(self.task.problem, 0))
+        matrix, columns = assembly.pencil.matrix, assembly.columns
         matrix = sparse.vstack([matrix, sparse.csr_array((1, len(columns)))], format="csr")
         bases = (*(block.monomials or [] for block in self.blocks), monomials((), 0))
         target = [to_float(self.objective.terms.get(m, fmpq(0))) if m else 0.0 for m in columns]

@@ -27,9 +27,9 @@ from plsos.quantum.gibbs import GibbsCircuit
 from plsos.quantum.oracle import DeviceOracle, Measured, zero_hamiltonian
 from plsos.quantum.phases import FINEST_TOLERANCE
 from plsos.quantum.runner import Job
-from plsos.relaxation.assembly import product_classes
 from plsos.relaxation.face import Face
 from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.products import product_classes
 from plsos.runtime.types import Floats, Ints
 
 

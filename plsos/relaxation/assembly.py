@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from itertools import count
+from functools import cached_property
+from itertools import chain, count
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 from scipy import sparse
 
 from plsos.problem.polynomial import Monomial, Polynomial
+from plsos.relaxation.echelon import Terms
 from plsos.relaxation.ideal import Ideal
-from plsos.relaxation.multipliers import Multiplier
-from plsos.runtime.types import Ints
+from plsos.relaxation.multipliers import ONE, Multiplier
+from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.products import Products, objects, ranges
+from plsos.runtime.types import Objects
+
+Entry = tuple[int, int, int]
+"""(block, i, j), with i ≤ j."""
 
 CANCELLED = 1e-13
 """A sum this small beside its terms is a zero that rounding has missed."""
@@ -36,7 +42,10 @@ class Block:
         monomials: Sequence[Monomial],
         clique: frozenset[str] = frozenset(),
     ) -> Block:
-        return cls(multiplier, tuple(Polynomial({m: fmpq(1)}) for m in monomials), clique)
+        one = fmpq(1)
+        block = cls(multiplier, tuple(Polynomial({m: one}) for m in monomials), clique)
+        vars(block)["monomials"] = list(monomials)
+        return block
 
     @cached_property
     def monomials(self) -> list[Monomial] | None:
@@ -46,6 +55,11 @@ class Block:
         return [next(iter(b.terms)) for b in self.basis]
 
     @property
+    def support(self) -> list[Monomial]:
+        """The monomials that the basis is written in."""
+        return self.monomials or list(dict.fromkeys(m for b in self.basis for m in b.terms))
+
+    @property
     def free(self) -> bool:
         """Whether this is a plain sum of squares, whose dual is a moment matrix."""
         return not self.multiplier.factors
@@ -53,70 +67,98 @@ class Block:
     @property
     def has_constant(self) -> bool:
         """Whether G[0, 0] adds to the constant term alone, and so trades against the bound."""
-        return self.free and self.basis[0].terms == {(): 1}
+        return self.free and self.basis[0].terms == ONE.polynomial.terms
 
     def entry(self, i: int, j: int) -> Polynomial:
         """What G[i, j] multiplies."""
         return self.basis[i] * self.basis[j] * self.multiplier.polynomial
 
 
-def assemble(blocks: Sequence[Block], ideal: Ideal) -> tuple[sparse.csr_array, list[Monomial]]:
-    """The flat B_γ as columns, and the standard monomial γ of each. The first is the constant."""
-    index: dict[Monomial, int] = defaultdict(count().__next__)
-    index[()]
-    parts = [_coefficients(block, index) for block in blocks]
-    for part in parts:
-        part.resize(part.shape[0], len(index))
-    matrix = sparse.vstack(parts, format="csr")
-    if not ideal.span.rows:
-        return matrix, list(index)
-    standard: dict[Monomial, int] = defaultdict(count().__next__)
-    forms = [ideal.span.remainder({monomial: fmpq(1)}) for monomial in index]
-    return _product(matrix, _rows(forms, standard)), list(standard)
+class Assembly:
+    """The map from Gram matrices to Σ g·bᵀGb: exactly, and modulo the ideal as a `pencil`.
+
+    `columns` has the standard monomial γ of each B_γ. The first is the constant.
+    """
+
+    def __init__(self, blocks: Sequence[Block], ideal: Ideal) -> None:
+        self.blocks, self.ideal = blocks, ideal
+        self._products = products = Products([block.support for block in blocks])
+        multipliers = [block.multiplier.polynomial.terms for block in blocks]
+        lengths = np.fromiter(map(len, multipliers), np.int64, len(blocks))
+        coefficients = objects(chain.from_iterable(g.values() for g in multipliers))
+        # Each product of a block's basis meets each term of its multiplier.
+        starts = np.cumsum(lengths) - lengths
+        self._sources, terms = ranges(starts[products.lists], lengths[products.lists])
+        factors, self._weights = objects(chain.from_iterable(multipliers)), coefficients[terms]
+        self._targets, self._monomials = products.times(self._sources, factors, terms)
+
+        values, shape = (
+            coefficients.astype(float)[terms],
+            (len(products.last), len(self._monomials)),
+        )
+        rows = np.append(0, np.cumsum(lengths[products.lists]))
+        matrix = sparse.csr_array((values, self._targets, rows), shape)[products.flat()]
+        self.columns = self._monomials
+        if not all(block.monomials for block in blocks):
+            changes = (_rows([b.terms for b in k.basis], _index(k.support)) for k in blocks)
+            matrix = _product(
+                sparse.block_diag([sparse.kron(c, c) for c in changes], "csr"), matrix
+            )
+        if ideal.span.rows:
+            standard = _index([])
+            forms = [ideal.span.remainder({monomial: fmpq(1)}) for monomial in self._monomials]
+            matrix, self.columns = _product(matrix, _rows(forms, standard)), list(standard)
+        sizes = tuple(len(block.basis) for block in blocks)
+        self.pencil = Pencil(sizes, matrix, tuple(block.monomials for block in blocks))
+
+    def direct(self) -> dict[Monomial, Entry]:
+        """For each monomial that an entry of a plain sum of squares multiplies, the last such."""
+        products, blocks = self._products, self.blocks
+        rows = np.arange(len(products.owners)) - products.starts[products.owners]
+        for block, start, size in zip(blocks, products.starts, products.sizes, strict=True):
+            if not block.free:
+                rows[start : start + size] = -1
+            elif block.monomials is None:
+                terms = enumerate(b.terms for b in block.basis)
+                plain = {next(iter(b)): i for i, b in terms if list(b.values()) == [1]}
+                rows[start : start + size] = [plain.get(m, -1) for m in block.support]
+        pairs = np.flatnonzero((rows[products.left] >= 0) & (rows[products.right] >= 0))
+        targets = self._targets[np.searchsorted(self._sources, np.arange(len(products.last)))]
+        last = np.full(len(self._monomials), -1)
+        np.maximum.at(last, targets[products.numbers[pairs]], pairs)
+        left, right = products.left[last[last >= 0]], products.right[last[last >= 0]]
+        ends = np.minimum(rows[left], rows[right]), np.maximum(rows[left], rows[right])
+        entries = zip(*(part.tolist() for part in (products.owners[left], *ends)), strict=True)
+        return dict(zip(objects(self._monomials)[last >= 0], entries, strict=True))
+
+    def expand(self, grams: Objects, scales: Objects) -> Terms:
+        """Σ scale·g·bᵀGb exactly, for whole G held flat and a rational scale for each block."""
+        products = self._products
+        if not all(block.monomials for block in self.blocks):
+            parts = np.split(grams, self.pencil.offsets[1:-1])
+            grams = np.concatenate(list(map(_on_support, self.blocks, parts)))
+        pairs = grams[products.places()].astype(object)
+        sums = np.zeros(len(products.last), dtype=object)
+        np.add.at(sums, products.numbers, pairs * (1 + (products.left < products.right)))
+        total = np.full(len(self._monomials), fmpq(0), dtype=object)
+        sums = scales[products.lists] * sums
+        np.add.at(total, self._targets, sums[self._sources] * self._weights)
+        return dict(zip(self._monomials, total.tolist(), strict=True))
 
 
-def _coefficients(block: Block, index: dict[Monomial, int]) -> sparse.csr_array:
-    """Row (i, j) holds the coefficients of g·b_i·b_j."""
-    support: dict[Monomial, int] = defaultdict(count().__next__)
-    change = None if block.monomials else _rows([b.terms for b in block.basis], support)
-    pairs, products = pair_products(block.monomials or list(support))
-    g = block.multiplier.polynomial.terms
-    shifted = (tuple(sorted(p + m)) if m else p for p in products for m in g)
-    columns = np.fromiter(map(index.__getitem__, shifted), np.int64).reshape(-1, len(g))
-    values = np.tile([float(c) for c in g.values()], len(pairs))
-    starts = len(g) * np.arange(len(pairs) + 1)
-    matrix = sparse.csr_array((values, columns[pairs].ravel(), starts), (len(pairs), len(index)))
-    return matrix if change is None else _product(sparse.kron(change, change, "csr"), matrix)
+def _on_support(block: Block, gram: Objects) -> Objects:
+    """A block's Gram matrix in the monomials of its basis, flat."""
+    size, support = len(block.basis), block.support
+    change = fmpq_mat([[b.terms.get(m, 0) for m in support] for b in block.basis])
+    return objects((change.transpose() * fmpq_mat(size, size, gram.tolist()) * change).entries())
 
 
-def product_classes(basis: Sequence[Monomial] | None) -> tuple[Ints, Ints]:
-    """For each flat entry, the number of its product of monomials, and how many entries have it."""
-    assert basis is not None
-    pairs, _ = pair_products(basis)
-    return pairs, np.bincount(pairs)[pairs]
+def _index(monomials: Sequence[Monomial]) -> dict[Monomial, int]:
+    """Their numbers, and a new one for each other monomial that is asked for."""
+    return defaultdict(count(len(monomials)).__next__, zip(monomials, count(), strict=False))
 
 
-def pair_products(basis: Sequence[Monomial]) -> tuple[Ints, dict[Monomial, tuple[int, int]]]:
-    """Which product of two monomials each flat entry is; and the products, each with an entry."""
-    base = 1 + 2 * max(map(len, basis), default=0)
-    digits = {name: base**place for place, name in enumerate(sorted(set().union(*basis)))}
-    pairs, entries = _sums(tuple(sum(map(digits.__getitem__, m)) for m in basis))
-    return pairs, {tuple(sorted(basis[i] + basis[j])): (i, j) for i, j in entries}
-
-
-@lru_cache(maxsize=16)
-def _sums(codes: tuple[int, ...]) -> tuple[Ints, list[tuple[int, int]]]:
-    """The distinct sums of two codes, and the last pair of each. Blocks of one shape share them."""
-    numbers: dict[int, int] = defaultdict(count().__next__)
-    (rows, columns), exact = np.triu_indices(len(codes)), np.array(codes, dtype=object)
-    upper = np.fromiter(map(numbers.__getitem__, exact[rows] + exact[columns]), np.int64)
-    pairs = np.empty((len(codes), len(codes)), dtype=np.int64)
-    pairs[rows, columns] = pairs[columns, rows] = upper
-    last = len(upper) - 1 - np.unique(upper[::-1], return_index=True)[1]
-    return pairs.ravel(), list(zip(rows[last].tolist(), columns[last].tolist(), strict=True))
-
-
-def _rows(rows: list[dict[Monomial, fmpq]], index: dict[Monomial, int]) -> sparse.csr_array:
+def _rows(rows: Sequence[Mapping[Monomial, fmpq]], index: dict[Monomial, int]) -> sparse.csr_array:
     columns = [index[m] for row in rows for m in row]
     values = [float(c) for row in rows for c in row.values()]
     starts = np.cumsum([0, *map(len, rows)])

@@ -13,14 +13,14 @@ Terms = dict[Monomial, fmpq]
 Label = TypeVar("Label", bound=Hashable)
 
 
-def add_multiple(total: Terms, terms: Mapping[Monomial, fmpq], factor: fmpq) -> None:
+def add_multiple(total: dict[Label, fmpq], terms: Mapping[Label, fmpq], factor: fmpq) -> None:
     """total += factor·terms, keeping no zero."""
     for monomial, coefficient in terms.items():
         value = total.get(monomial, 0) + factor * coefficient
         if value:
             total[monomial] = value
         else:
-            del total[monomial]
+            total.pop(monomial, None)
 
 
 class Echelon(Generic[Label]):
@@ -59,15 +59,13 @@ class Echelon(Generic[Label]):
     def remainder(self, terms: Mapping[Monomial, fmpq]) -> Terms:
         """What is left, free of pivots, once a member of the span is taken away."""
         left = dict(terms)
-        for monomial in terms:
-            if monomial in self.rows:
-                add_multiple(left, self.rows[monomial], -terms[monomial])
+        for monomial in filter(self.rows.__contains__, terms):
+            add_multiple(left, self.rows[monomial], -terms[monomial])
         return left
 
     def quotients(self, terms: Mapping[Monomial, fmpq]) -> dict[Label, fmpq]:
         """The weights, by label, of the member of the span that `remainder` takes away."""
         weights: dict[Any, fmpq] = {}
-        for monomial in terms:
-            if monomial in self.rows:
-                add_multiple(weights, self._origins[monomial], terms[monomial])
+        for monomial in filter(self.rows.__contains__, terms):
+            add_multiple(weights, self._origins[monomial], terms[monomial])
         return weights

@@ -16,9 +16,8 @@ from numpy.typing import NDArray
 
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.problem.rational import dyadic
-from plsos.relaxation.assembly import Block
+from plsos.relaxation.assembly import Assembly, Block
 from plsos.relaxation.echelon import Echelon, Terms
-from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.types import Floats
 
@@ -52,6 +51,8 @@ def drop_zero_diagonals(blocks: Sequence[Block], pencil: Pencil, target: Floats)
             break
         alive[first[forced]] = False
 
+    if alive.all():
+        return list(blocks)
     kept = []
     for block, keep in zip(blocks, np.split(alive, np.cumsum(pencil.sizes)[:-1]), strict=True):
         if keep.all():
@@ -61,13 +62,13 @@ def drop_zero_diagonals(blocks: Sequence[Block], pencil: Pencil, target: Floats)
     return kept
 
 
-def drop_fixed_kernels(
-    blocks: Sequence[Block], pencil: Pencil, columns: list[Monomial], objective: Terms, ideal: Ideal
-) -> list[Block]:
+def drop_fixed_kernels(assembly: Assembly, objective: Terms, target: Floats) -> list[Block]:
     """Remove the kernel of each singular submatrix that the coefficients fix entry by entry.
 
-    So (x − y)² gets the basis 1, x − y, and a singular covariance loses its null space.
+    So (x − y)² gets the basis 1, x − y, and a singular covariance loses its null space. `target`
+    is a positive multiple of the objective, in the assembly's columns.
     """
+    blocks, pencil, columns = assembly.blocks, assembly.pencil, assembly.columns
     row, column = pencil.positions
     entries = pencil.matrix.tocoo()
     upper = row[entries.row] <= column[entries.row]
@@ -79,14 +80,16 @@ def drop_fixed_kernels(
     values[entries.row[fixing]] = entries.data[fixing]
 
     def exact(block: Block, i: int, j: int, monomial: Monomial) -> fmpq:
-        share = ideal.span.remainder(block.entry(i, j).terms)[monomial] * (1 + (i != j))
+        share = assembly.ideal.span.remainder(block.entry(i, j).terms)[monomial] * (1 + (i != j))
         return objective.get(monomial, fmpq(0)) / share
 
-    kept = []
-    target = np.array([float(objective.get(monomial, 0)) for monomial in columns])
-    for block, by, share in zip(
-        blocks, pencil.blocks(fixed_by), pencil.blocks(values), strict=True
-    ):
+    # A submatrix of two rows or more needs a fixed entry whose two diagonal entries are fixed.
+    known, kept = fixed_by >= 0, list(blocks)
+    diagonal = known[row == column]
+    linked = known & (row < column) & diagonal[row] & diagonal[column]
+    for number in np.unique(pencil.spread(np.arange(len(blocks)))[linked]).tolist():
+        block, flat = blocks[number], slice(*pencil.offsets[number : number + 2])
+        by, share = (a[flat].reshape(len(block.basis), -1) for a in (fixed_by, values))
         chosen = _complete_rows(by >= 0)
         where = np.ix_(chosen, chosen)
         fixed = target[by[where].astype(int)] / share[where] / (2 - np.eye(len(chosen)))
@@ -97,8 +100,7 @@ def drop_fixed_kernels(
                 Polynomial.sum(block.basis[i] * c for i, c in zip(chosen, weights, strict=True))
                 for weights in rows.tolist()[:rank]
             ]
-            block = block if rank == len(chosen) else respanned(block, spanning)
-        kept.append(block)
+            kept[number] = block if rank == len(chosen) else respanned(block, spanning)
     return kept
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress, repeat
 
 import numpy as np
 from flint import fmpq
@@ -12,7 +13,7 @@ from flint import fmpq
 from plsos.problem.polynomial import Monomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import dyadic
-from plsos.relaxation.assembly import Block, assemble
+from plsos.relaxation.assembly import Assembly, Block
 from plsos.relaxation.facial import NoCertificate, drop_fixed_kernels, drop_zero_diagonals
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.pencil import Pencil
@@ -59,29 +60,28 @@ def relax(problem: Problem, blocks: Sequence[Block], ideal: Ideal) -> Relaxation
     """The relaxation of a minimisation. Raises `NoCertificate` if it plainly has no solution."""
     objective = ideal.span.remainder(problem.objective.terms)
     constant = objective.pop((), fmpq(0))
-    unit = dyadic(math.hypot(*map(float, objective.values())) or 1.0)
+    floats = dict(zip(objective, map(float, objective.values()), strict=True))
+    unit = dyadic(math.hypot(*floats.values()) or 1.0)
     while True:
         blocks = sorted(blocks, key=lambda block: -len(block.basis))
-        matrix, columns = assemble(blocks, ideal)
-        if objective.keys() - set(columns):
+        assembly = Assembly(blocks, ideal)
+        pencil, columns = assembly.pencil, assembly.columns
+        if not objective.keys() <= set(columns):
             raise NoCertificate
-        sizes = tuple(len(block.basis) for block in blocks)
-        pencil = Pencil(sizes, matrix, tuple(block.monomials for block in blocks))
-        target = np.array([float(objective.get(m, 0)) for m in columns]) / float(unit)
+        target = np.fromiter(map(floats.get, columns, repeat(0.0)), float) / float(unit)
         reduced = drop_zero_diagonals(blocks, pencil, target)
         if reduced == blocks:
-            reduced = drop_fixed_kernels(blocks, pencil, columns, objective, ideal)
+            reduced = drop_fixed_kernels(assembly, objective, target)
         if reduced == blocks:
             break
         blocks = reduced
 
-    residual_map = ResidualMap(blocks, ideal, pencil, columns)
+    residual_map = ResidualMap(assembly)
     if not residual_map.spans(objective):
         raise NoCertificate
-    kept = [k for k, m in enumerate(columns) if residual_map.independent(m)]
-    if len(kept) < len(columns):
-        pencil = replace(pencil, matrix=matrix[:, kept])
-        columns, target = [columns[k] for k in kept], target[kept]
+    if not (kept := residual_map.independent()).all():
+        pencil = replace(pencil, matrix=pencil.matrix[:, np.flatnonzero(kept)])
+        columns, target = list(compress(columns, kept)), target[kept]
     return Relaxation(
         problem, tuple(blocks), ideal, columns, pencil, target, constant, unit, residual_map
     )

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Container
+from itertools import compress, filterfalse
 
 import numpy as np
 from flint import fmpq
+from numpy.typing import NDArray
 
 from plsos.problem.polynomial import Monomial
-from plsos.relaxation.assembly import Block, pair_products
+from plsos.relaxation.assembly import Assembly, Entry
 from plsos.relaxation.echelon import Echelon, Terms, add_multiple
-from plsos.relaxation.ideal import Ideal
-from plsos.relaxation.pencil import Pencil
-
-Entry = tuple[int, int, int]
-"""(block, i, j), with i ≤ j."""
 
 
 class ResidualMap:
@@ -25,23 +22,11 @@ class ResidualMap:
     that is neither direct nor a pivot there repeats other equations.
     """
 
-    def __init__(
-        self, blocks: Sequence[Block], ideal: Ideal, pencil: Pencil, monomials: list[Monomial]
-    ) -> None:
-        self._blocks, self._ideal = blocks, ideal
-        self.direct: dict[Monomial, Entry] = {}
-        for b, block in enumerate(blocks):
-            if block.free:
-                plain = [
-                    (i, next(iter(p.terms)))
-                    for i, p in enumerate(block.basis)
-                    if list(p.terms.values()) == [1]
-                ]
-                for monomial, (i, j) in pair_products([m for _, m in plain])[1].items():
-                    self.direct[monomial] = b, plain[i][0], plain[j][0]
-
+    def __init__(self, assembly: Assembly) -> None:
+        self.assembly, self.direct = assembly, assembly.direct()
+        blocks, ideal, pencil = assembly.blocks, assembly.ideal, assembly.pencil
         self.indirect: Echelon[Entry] = Echelon(lambda row: max(row, key=lambda m: abs(row[m])))
-        missing = [k for k, m in enumerate(monomials) if m not in self.direct]
+        missing = np.flatnonzero(~among(assembly.columns, self.direct))
         spans = np.diff(pencil.matrix[:, missing].indptr)
         row, column = pencil.positions
         starts = np.cumsum([0, *pencil.sizes])
@@ -54,29 +39,35 @@ class ResidualMap:
             reduced = ideal.span.remainder(blocks[b].entry(*entry[1:]).terms)
             self.indirect.add(self._not_direct(reduced), entry)
 
-    def independent(self, monomial: Monomial) -> bool:
-        """Whether this monomial's equation adds to the others."""
-        return monomial in self.direct or monomial in self.indirect.rows
+    def independent(self) -> NDArray[np.bool_]:
+        """Whether each of the assembly's equations adds to the others."""
+        columns = self.assembly.columns
+        return among(columns, self.direct) | among(columns, self.indirect.rows)
 
     def spans(self, standard: Terms) -> bool:
         """Whether some symmetric Gram matrices, positive or not, give this polynomial."""
         return not self.indirect.remainder(self._not_direct(standard))
 
-    def absorb(self, residual: Terms) -> dict[Entry, fmpq]:
-        """Take weight·entry from `residual`, in place, leaving a constant modulo the ideal.
+    def absorb(self, residual: Terms) -> tuple[dict[Entry, fmpq], fmpq]:
+        """Weights for the entries, and the constant that they leave, modulo the ideal.
 
-        A term that the pencil lost to rounding may have no entry. It stays, and fails the proof.
+        What the indirect entries multiply is taken from `residual`, in place. A term that the
+        pencil lost to rounding may have no entry. It is passed over, and fails the proof.
         """
-        weights = self.indirect.quotients(self._not_direct(self._ideal.span.remainder(residual)))
+        blocks, span = self.assembly.blocks, self.assembly.ideal.span
+        weights = self.indirect.quotients(span.remainder(residual)) if self.indirect.rows else {}
         for (b, i, j), weight in weights.items():
-            add_multiple(residual, self._blocks[b].entry(i, j).terms, -weight)
-        standard = self._ideal.span.remainder(residual)
-        standard = {m: c for m, c in standard.items() if m and m in self.direct}
-        for monomial, weight in standard.items():
-            entry = self.direct[monomial]
-            weights[entry] = weights.get(entry, 0) + weight
-        add_multiple(residual, standard, fmpq(-1))
-        return weights
+            add_multiple(residual, blocks[b].entry(i, j).terms, -weight)
+        standard = span.remainder(residual)
+        constant, direct = standard.pop((), fmpq(0)), among(standard, self.direct).tolist()
+        entries = map(self.direct.__getitem__, compress(standard, direct))
+        found = dict(zip(entries, compress(standard.values(), direct), strict=True))
+        add_multiple(found, weights, fmpq(1))
+        return found, constant
 
     def _not_direct(self, terms: Terms) -> Terms:
-        return {m: c for m, c in terms.items() if m not in self.direct}
+        return {m: terms[m] for m in filterfalse(self.direct.__contains__, terms)}
+
+
+def among(monomials: Collection[Monomial], known: Container[Monomial]) -> NDArray[np.bool_]:
+    return np.fromiter(map(known.__contains__, monomials), bool, len(monomials))

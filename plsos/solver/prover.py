@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -28,7 +29,10 @@ SMALL = 10_000
 EXTRACTION_STRIDE = 0.1
 """Points are sought in the moments at most once in this share of a run, and again at its end."""
 
-MARGIN_FACTORS = (1.0, 1e2, 1e4, 1e6)
+ROUNDING_SHARE = 0.25
+"""A shorter proof may widen the gap by this share, of itself or of what the tolerance leaves."""
+
+MARGIN_FACTORS = (1e2, 1e4, 1e6)
 """The margins to try in turn, as multiples of the least, when rounding spoils a candidate."""
 
 OPEN_CASE = 0.1
@@ -172,14 +176,7 @@ class Prover:
         if first is None or (self._refute and first.value <= 0):
             self._unproved = None
             return
-        for margin_factor in MARGIN_FACTORS:
-            candidate = (
-                first
-                if margin_factor == 1
-                else self._repair.candidate(first.gram, margin_factor=margin_factor)
-            )
-            if candidate is None:
-                break
+        for candidate in self._roundings(first):
             certificate = replace(
                 round_candidate(self._relaxation, candidate), change=self._scaling.change
             )
@@ -190,6 +187,18 @@ class Prover:
                 self._best = max(self._best, candidate.value)
                 break
         self._unproved = None
+
+    def _roundings(self, first: Candidate) -> Iterator[Candidate]:
+        """With as few bits as the tolerance allows; then with all, and ever wider margins."""
+        upper = self._bracket.upper
+        if not (self._small or self._refute or upper is None):
+            gap = upper - self._relaxation.bound(first.value)
+            spare = ROUNDING_SHARE * min(gap, self.goal(upper, 1.0) - gap)
+            if coarse := self._repair.coarsened(first, spare / float(self._relaxation.unit)):
+                yield coarse
+        yield first
+        wider = (self._repair.candidate(first.gram, margin_factor=k) for k in MARGIN_FACTORS)
+        yield from filter(None, takewhile(bool, wider))
 
     def _extract(self) -> None:
         """Polish the points that the moments suggest."""

@@ -12,9 +12,10 @@ import pytest
 from flint import fmpq
 
 from plsos.certificate.storage import certificate_from_dict, certificate_to_dict
-from plsos.certificate.verify import Certificate, NotProved, Squares, expand, verify
+from plsos.certificate.verify import Certificate, NotProved, Squares, verify
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
+from tests.certificate.expansion import expanded
 
 ONE = Polynomial.constant(1)
 X = Polynomial({("x",): fmpq(1)})
@@ -117,4 +118,4 @@ def test_expand_agrees_with_the_dense_quadratic_form(seed):
     gram = 3 * root @ root.T + upper + np.triu(upper, 1).T
     for x, y in rng.integers(-20, 20, (10, 2)).tolist():
         b = weights @ [1, x, y, x * x, x * y]
-        assert expand(squares).evaluate({"x": fmpq(x), "y": fmpq(y)}) == int(b @ gram @ b)
+        assert expanded(squares).evaluate({"x": fmpq(x), "y": fmpq(y)}) == int(b @ gram @ b)

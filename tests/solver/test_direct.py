@@ -7,12 +7,10 @@ from scipy.optimize import minimize
 
 import plsos
 from plsos.certificate.kkt import of_multipliers
-from plsos.certificate.rounding import expand_rounded, round_gram
-from plsos.certificate.verify import expand, verify
+from plsos.certificate.verify import verify
 from plsos.mmw.certify.rough import rough_exponential
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import to_exact
-from plsos.relaxation.basis import monomials
 from plsos.search.local import LocalSearch
 from plsos.search.newton import refine
 from plsos.search.numeric import FloatPolynomials
@@ -101,18 +99,6 @@ def test_multipliers_at_a_wrong_point_give_a_true_bound_and_a_saddle_gives_none(
     assert 3 < certificate.bound <= to_exact(3.5)
     for objective in "x^2 - y^2", "x^2 + y", "x^4 + y^2":
         assert of_multipliers(plsos.Problem(objective), np.zeros(2)) is None
-
-
-@pytest.mark.parametrize(("names", "degree"), [("abcde", 2), ("a", 30)])
-def test_both_expansions_are_the_plain_sum(names, degree):
-    members = monomials(names, degree)
-    basis = [Polynomial({m: to_exact(1.0)}) for m in members]
-    root = np.random.default_rng(0).normal(size=(len(basis),) * 2)
-    squares = round_gram((), basis, root @ root.T + np.eye(len(basis)), 0.25, to_exact(0.5))
-    columns = (Polynomial.sum(b * c for b, c in zip(basis, col)) for col in zip(*squares.root))  # noqa: B905
-    plain = Polynomial.sum(p * p for p in columns) * squares.scale
-    plain += Polynomial.sum(basis[i] * basis[j] * value for i, j, value in squares.slack)
-    assert expand(squares).terms == expand_rounded(squares, members).terms == plain.terms
 
 
 def test_the_rough_exponential_is_near_expm():

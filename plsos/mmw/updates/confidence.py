@@ -25,8 +25,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from plsos.relaxation.assembly import product_classes
 from plsos.relaxation.pencil import Pencil
+from plsos.relaxation.products import product_classes
 from plsos.runtime.types import Floats, Ints
 
 BIAS = 0.03
