@@ -15,7 +15,7 @@ from scipy import sparse
 from plsos.mmw.anneal.metric import Metric
 from plsos.relaxation.lasserre import Relaxation
 from plsos.relaxation.pencil import Basis, flatten
-from plsos.relaxation.residual import among
+from plsos.runtime.arrays import among
 from plsos.runtime.types import Floats
 
 MARGIN = 8 * float(np.finfo(float).eps)

@@ -13,8 +13,8 @@ from plsos.certificate.repair import Candidate
 from plsos.certificate.verify import Certificate, Squares
 from plsos.problem.polynomial import Polynomial
 from plsos.relaxation.lasserre import Relaxation
-from plsos.relaxation.products import objects
 from plsos.relaxation.residual import ResidualMap
+from plsos.runtime.arrays import objects
 from plsos.runtime.types import Floats, Ints, Objects
 
 FLOAT_BITS, WORD_BITS = 52, 62

@@ -133,22 +133,6 @@ def _require_identity(
         c = constraints[index]
         return Constraint(c.polynomial.substitute(change), c.equality, c.strict)
 
-    codes = Codes()
-    total: dict[int, fmpq] = defaultdict(fmpq)  # the right side less the left, by monomial's code
-
-    def add(p: Polynomial, q: Mapping[int, fmpq]) -> None:
-        for a, c in zip(codes.of(p.terms), p.terms.values(), strict=True):
-            for b, d in q.items():
-                total[a * b] += c * d
-
-    for squares in certificate.squares:
-        _require_positive(squares)
-        add(multiplier(squares.factors, constraint), expand(squares, codes))
-    for index, psi in certificate.ideal:
-        h = constraint(index)
-        _require(h.equality, f"constraint {index + 1} is used as an equality, but is not one")
-        add(psi * h.polynomial, {1: fmpq(1)})
-
     if certificate.bound is None:
         left = Polynomial.constant(-1)
         for index in certificate.strict:
@@ -157,9 +141,20 @@ def _require_identity(
     else:
         left = problem.objective.substitute(change) - Polynomial.constant(certificate.bound)
         left = -left if problem.maximize else left
-    for code, c in zip(codes.of(left.terms), left.terms.values(), strict=True):
-        total[code] -= c
-    _require(not any(total.values()), "the polynomial identity does not hold")
+    parts = [left]
+    for index, psi in certificate.ideal:
+        h = constraint(index)
+        _require(h.equality, f"constraint {index + 1} is used as an equality, but is not one")
+        parts.append(-psi * h.polynomial)
+
+    left = Polynomial.sum(parts)
+    codes = Codes()
+    rest = defaultdict(fmpq, zip(codes.of(left.terms), left.terms.values(), strict=True))
+    _require(len(rest) == len(left.terms), "a monomial is written in two ways")
+    for squares in certificate.squares:
+        _require_positive(squares)
+        subtract(rest, multiplier(squares.factors, constraint), squares, codes)
+    _require(not any(rest.values()), "the polynomial identity does not hold")
 
 
 def multiplier(factors: Sequence[Factor], constraint: Callable[[int], Constraint]) -> Polynomial:
@@ -172,8 +167,8 @@ def multiplier(factors: Sequence[Factor], constraint: Callable[[int], Constraint
     return product
 
 
-def expand(squares: Squares, codes: Codes) -> dict[int, fmpq]:
-    """bᵀ(scale·LLᵀ + R)b, multiplied out: the coefficient for each monomial's code."""
+def subtract(rest: dict[int, fmpq], g: Polynomial, squares: Squares, codes: Codes) -> None:
+    """Take g·bᵀ(scale·LLᵀ + R)b from `rest`, which has a coefficient for each monomial's code."""
     root = fmpz_mat([list(row) for row in squares.root])
     gram = (root * root.transpose()).tolist()
     # The basis times `denominator` has whole coefficients.
@@ -190,12 +185,16 @@ def expand(squares: Squares, codes: Codes) -> dict[int, fmpq]:
         for j, b, q in terms[start:]:
             sums[a * b] += int(row[j]) * factor * q
             factor = 2 * p  # each later pair stands for itself and its mirror image
-    total = dict(zip(sums, map(fmpq(squares.scale).__mul__, sums.values()), strict=True))
-    for i, j, entry in squares.slack:
-        for a, p in whole[i]:
-            for b, q in whole[j]:
-                total[a * b] += entry * (p * q if i == j else 2 * p * q)
-    return total if denominator == 1 else {k: c / denominator**2 for k, c in total.items()}
+    for shift, coefficient in zip(codes.of(g.terms), g.terms.values(), strict=True):
+        weight = fmpq(1, denominator**2) * coefficient
+        scale, twice = weight * squares.scale, 2 * weight
+        for code, value in sums.items():
+            rest[shift * code] -= scale * value
+        for i, j, entry in squares.slack:
+            share = entry * (weight if i == j else twice)
+            for a, p in whole[i]:
+                for b, q in whole[j]:
+                    rest[shift * a * b] -= share if p == q == 1 else share * p * q
 
 
 def _require_positive(squares: Squares) -> None:

@@ -11,11 +11,12 @@ All of it is worked in the certificate's own variables, where the moments are of
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 from flint import fmpq
 
-from plsos.certificate.verify import Certificate, Factor, Squares, expand, multiplier
+from plsos.certificate.verify import Certificate, Factor, Squares, multiplier, subtract
 from plsos.problem.codes import Codes
 from plsos.problem.polynomial import Polynomial
 from plsos.relaxation.echelon import Echelon
@@ -88,5 +89,6 @@ def _without_constant(polynomial: Polynomial) -> dict[tuple[str, ...], fmpq]:
 
 
 def _expanded(squares: Squares) -> Polynomial:
-    codes = Codes()
-    return Polynomial({codes.monomial(code): c for code, c in expand(squares, codes).items()})
+    terms: dict[int, fmpq] = defaultdict(fmpq)
+    subtract(terms, Polynomial.constant(-1), squares, codes := Codes())
+    return Polynomial({codes.monomial(code): c for code, c in terms.items()})

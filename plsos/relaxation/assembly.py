@@ -17,7 +17,8 @@ from plsos.relaxation.echelon import Terms
 from plsos.relaxation.ideal import Ideal
 from plsos.relaxation.multipliers import ONE, Multiplier
 from plsos.relaxation.pencil import Pencil
-from plsos.relaxation.products import Products, objects, ranges
+from plsos.relaxation.products import Products
+from plsos.runtime.arrays import objects, ranges
 from plsos.runtime.types import Objects
 
 Entry = tuple[int, int, int]

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mat, fmpq_mpoly_ctx
 
 from plsos.problem.polynomial import Monomial, Polynomial
 from plsos.problem.problem import Problem
@@ -43,7 +43,12 @@ def _basis(objective: Polynomial, *, factor: bool) -> list[Polynomial] | None:
     With `factor`, the linear factors of the leading terms come first among the forms.
     """
     names, span = sorted(objective.names), _span()
-    for number, slope in enumerate(_slopes(objective, names)):
+    slopes = _slopes(objective, names)
+    first = list(islice(slopes, 2 * len(names)))
+    # Most objectives depend on every direction, which FLINT shows far sooner than `Echelon`.
+    rank = fmpq_mat([[slope.get((x,), 0) for x in names] for slope in first]).rank()
+    every: list[Terms] = [{(x,): fmpq(1)} for x in names]
+    for number, slope in enumerate(chain(every if rank == len(names) else first, slopes)):
         span.add(slope, number)
         if len(span.rows) == len(names):
             break

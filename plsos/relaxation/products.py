@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import chain, count
+from itertools import chain
 
 import numpy as np
 
 from plsos.problem.codes import Codes
 from plsos.problem.polynomial import Monomial
+from plsos.runtime.arrays import numbered, objects, ranges
 from plsos.runtime.types import Ints, Objects
 
 
@@ -32,7 +32,7 @@ class Products:
         self._codes = Codes()
         self._coded = coded = objects(self._codes.of(self.members))
         keys = (coded * len(lists))[self.left] * coded[self.right]
-        self.numbers, self.last = _numbered(keys + self.owners[self.left] if lists[1:] else keys)
+        self.numbers, self.last = numbered(keys + self.owners[self.left] if lists[1:] else keys)
 
     @cached_property
     def lists(self) -> Ints:
@@ -59,7 +59,7 @@ class Products:
         """
         left, right = self.left[self.last][products], self.right[self.last][products]
         codes = self._coded[left] * self._coded[right] * objects(self._codes.of(factors))[which]
-        numbers, last = _numbered(np.concatenate([objects([1]), codes]))
+        numbers, last = numbered(np.concatenate([objects([1]), codes]))
         one = last[1:] - 1
         joined = self.members[left[one]] + self.members[right[one]] + factors[which[one]]
         return numbers[1:], [(), *map(tuple, map(sorted, joined))]
@@ -83,23 +83,3 @@ def product_classes(basis: Sequence[Monomial] | None) -> tuple[Ints, Ints]:
 def _classes(basis: tuple[Monomial, ...]) -> tuple[Ints, Ints]:
     pairs = Products([basis]).flat()
     return pairs, np.bincount(pairs)[pairs]
-
-
-def objects(items: Iterable[object]) -> Objects:
-    """An array with one item in each place, even where the items are tuples."""
-    return np.fromiter(items, dtype=object)
-
-
-def ranges(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:
-    """Every k, and beside it each of the lengths[k] whole numbers from starts[k] up."""
-    owners = np.repeat(np.arange(len(starts)), lengths)
-    return owners, np.arange(len(owners)) + (starts - np.cumsum(lengths) + lengths)[owners]
-
-
-def _numbered(keys: Objects) -> tuple[Ints, Ints]:
-    """Each key's number, in the order of first appearance, and the last place of each number."""
-    known: dict[int, int] = defaultdict(count().__next__)
-    numbers = np.fromiter(map(known.__getitem__, keys.tolist()), np.int64, len(keys))
-    last = np.zeros(len(known), dtype=np.int64)
-    np.maximum.at(last, numbers, np.arange(len(keys)))
-    return numbers, last

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Container
 from itertools import compress, filterfalse
 
 import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from plsos.problem.polynomial import Monomial
 from plsos.relaxation.assembly import Assembly, Entry
 from plsos.relaxation.echelon import Echelon, Terms, add_multiple
+from plsos.runtime.arrays import among
 
 
 class ResidualMap:
@@ -67,7 +66,3 @@ class ResidualMap:
 
     def _not_direct(self, terms: Terms) -> Terms:
         return {m: terms[m] for m in filterfalse(self.direct.__contains__, terms)}
-
-
-def among(monomials: Collection[Monomial], known: Container[Monomial]) -> NDArray[np.bool_]:
-    return np.fromiter(map(known.__contains__, monomials), bool, len(monomials))

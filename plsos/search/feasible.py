@@ -60,8 +60,7 @@ def push_inside(problem: ScaledProblem, start: Floats) -> tuple[Floats, bool]:
         rows = np.flatnonzero(problem.equality | (floats.values(point)[1:] <= 4 * doubt))
         if not len(rows):
             return point, True
-        exact = problem.exact(point)
-        residuals = [problem.constraints[k].polynomial.evaluate(exact) for k in rows.tolist()]
+        residuals = floats.exact_values(point, 1 + rows)
         values, equality = np.array([to_float(r) for r in residuals]), problem.equality[rows]
         spacing = EPSILON * np.abs(floats.jacobian(point)[1 + rows]) @ np.abs(point)
         inside = np.array([r >= 0 for r in residuals])

@@ -286,12 +286,12 @@ class LocalSearch:
             if (short != found.point).any() and scaled.is_feasible(short):
                 options.insert(0, short)
             ranked = [
-                (not inside, scaled.objective.evaluate(scaled.exact(point)), point)
+                (not inside, scaled.floats.exact_values(point, [0])[0], point)
                 for point, inside in (push_inside(scaled, option) for option in options)
             ]
-            _, value, found.point = min(ranked, key=lambda option: option[:2])
-            found.value, found.noise = round_up(value), self._noise(found.point)
-            found.height = to_float(value - scaled.objective.terms.get((), 0))
+            _, height, found.point = min(ranked, key=lambda option: option[:2])
+            found.value = round_up(height + scaled.objective.terms.get((), 0))
+            found.height, found.noise = to_float(height), self._noise(found.point)
         return found.value
 
 

@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
+from operator import attrgetter
 
 import numpy as np
+from flint import fmpq
+from numpy.typing import ArrayLike
 
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import to_float
-from plsos.runtime.types import Floats, Ints
+from plsos.runtime.arrays import numbered, objects
+from plsos.runtime.types import Floats, Ints, Objects
 
 EPSILON = sys.float_info.epsilon
 
-DENSE_ENTRIES = 10_000
-"""From this size a dense quadratic is evaluated as a matrix, about thirty times faster."""
+FEWEST_TERMS, FILL = 1000, 4
+"""A polynomial with this many terms is held as a matrix, which is about ten times faster, if one in
+so many of that matrix's entries is not zero."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +39,7 @@ class _Terms:
     by: tuple[Ints, ...] = ()
 
     def at(self, point: Floats) -> Floats:
-        powers = np.vander(point, self.stride, increasing=True).ravel()
-        values = self.coefficients
+        powers, values = _powers(point, self.stride).ravel(), self.coefficients
         for slot in self.factors:
             values = values * powers.take(slot)
         return values
@@ -49,6 +53,61 @@ class _Terms:
         coefficients = self.coefficients[terms] * exponents
         return _Terms(coefficients, factors, self.stride, self.rows[terms], by)
 
+    def part(self, terms: Ints) -> _Terms:
+        """Some of the terms, before any is differentiated."""
+        factors = self.factors.take(terms, axis=1)
+        return _Terms(self.coefficients[terms], factors, self.stride, self.rows[terms])
+
+
+@dataclass(frozen=True)
+class _Dense:
+    """A polynomial with many terms, whose gradient is `matrix` times the distinct `monomials`.
+
+    Its value follows by Euler's identity: x·∇p = d·p for each homogeneous part p of degree d.
+    """
+
+    constant: float
+    matrix: Floats
+    monomials: _Terms
+    degrees: Ints
+
+    @classmethod
+    def of(cls, terms: _Terms, dimension: int) -> _Dense | None:
+        """None if the matrix would be mostly zeros."""
+        places = len(terms.factors), dimension * terms.stride
+        if len(terms.rows) < FEWEST_TERMS or places[1] ** places[0] >= 2**63:
+            return None
+        first = terms.derivative()
+        factors = np.sort(first.factors * (first.factors % terms.stride > 0), axis=0)
+        codes = places[1] ** np.arange(places[0]) @ factors
+        _, distinct, columns = np.unique(codes, return_index=True, return_inverse=True)
+        count = len(distinct)
+        if dimension * count > FILL * len(codes):
+            return None
+        matrix = _sums(first.by[0] * count + columns, first.coefficients, dimension * count)
+        monomials = _Terms(
+            np.ones(count), factors.take(distinct, axis=1), terms.stride, np.arange(count)
+        )
+        degrees = 1 + (monomials.factors % terms.stride).sum(axis=0)
+        constant = terms.coefficients[~terms.factors.any(axis=0)].sum()
+        return cls(float(constant), matrix.reshape(dimension, count), monomials, degrees)
+
+    def value(self, point: Floats) -> float:
+        monomials = self.monomials.at(point) / self.degrees
+        return self.constant + float(point @ (self.matrix @ monomials))
+
+    def gradient(self, point: Floats) -> Floats:
+        return self.matrix @ self.monomials.at(point)
+
+    def hessian(self, point: Floats) -> Floats:
+        slopes = np.zeros(self.matrix.shape[::-1])
+        slopes[self._slopes.rows, self._slopes.by[0]] = self._slopes.at(point)
+        return self.matrix @ slopes
+
+    @cached_property
+    def _slopes(self) -> _Terms:
+        return self.monomials.derivative()
+
 
 class FloatPolynomials:
     """Several polynomials, evaluated together in time linear in their number of terms."""
@@ -56,8 +115,13 @@ class FloatPolynomials:
     def __init__(self, polynomials: Sequence[Polynomial], variables: Sequence[str]) -> None:
         self.count, self.dimension = len(polynomials), len(variables)
         index = {name: i for i, name in enumerate(variables)}
-        monomials = [m for p in polynomials for m in p.terms]
-        self.coefficients = np.array([to_float(c) for p in polynomials for c in p.terms.values()])
+        monomials = list(chain.from_iterable(p.terms for p in polynomials))
+        exact = list(chain.from_iterable(p.terms.values() for p in polynomials))
+        self._ratios = [objects(map(int, map(attrgetter(part), exact))) for part in "pq"]
+        try:
+            self.coefficients = (self._ratios[0] / self._ratios[1]).astype(float)
+        except OverflowError:
+            self.coefficients = np.array(list(map(to_float, exact)))
         self.rows = np.repeat(np.arange(self.count), [len(p.terms) for p in polynomials])
         self.degrees = np.fromiter(map(len, monomials), np.int64, len(monomials))
 
@@ -76,8 +140,18 @@ class FloatPolynomials:
         self._terms = _Terms(self.coefficients, factors, stride, self.rows)
 
     @cached_property
+    def _dense(self) -> _Dense | None:
+        """The first polynomial, if it is large and dense."""
+        return _Dense.of(self._terms.part(np.flatnonzero(self.rows == 0)), self.dimension)
+
+    @cached_property
+    def _sparse(self) -> _Terms:
+        """The other terms."""
+        return self._terms.part(np.flatnonzero(self.rows)) if self._dense else self._terms
+
+    @cached_property
     def _first(self) -> _Terms:
-        return self._terms.derivative()
+        return self._sparse.derivative()
 
     @cached_property
     def _second(self) -> _Terms:
@@ -87,23 +161,29 @@ class FloatPolynomials:
     def _jacobian_cells(self) -> Ints:
         return self._first.rows * self.dimension + self._first.by[0]
 
-    @cached_property
-    def _quadratic(self) -> tuple[Floats, Floats, Floats] | None:
-        """Values and gradients at 0, and a Hessian, where only row 0 has one, large and dense."""
-        n, origin = self.dimension, np.zeros(self.dimension)
-        dense = DENSE_ENTRIES <= n * max(n, self.count) <= 8 * len(self.rows)
-        if not dense or (self.degrees > np.where(self.rows == 0, 2, 1)).any():
-            return None
-        values = _sums(self.rows, self._terms.at(origin), self.count)
-        return values, self.jacobian(origin), self.hessian(origin, np.ones(self.count))
-
     def values(self, point: Floats) -> Floats:
-        if self._quadratic is not None:
-            constants, slopes, hessian = self._quadratic
-            values = constants + slopes @ point
-            values[0] += point @ hessian @ point / 2
-            return values
-        return _sums(self.rows, self._terms.at(point), self.count)
+        values = _sums(self._sparse.rows, self._sparse.at(point), self.count)
+        if self._dense:
+            values[0] = self._dense.value(point)
+        return values
+
+    def exact_values(self, point: Floats, rows: ArrayLike) -> Objects:
+        """Some polynomials' values with no rounding. The terms are whole numbers until the end."""
+        kept = np.flatnonzero(np.isin(self.rows, rows))
+        ratios = list(map(float.as_integer_ratio, point.tolist()))
+        bits = max((q for _, q in ratios), default=1).bit_length() - 1
+        whole = objects((p << bits) // q for p, q in ratios)  # the point, times 2^bits
+        numerators, denominators = (part[kept] for part in self._ratios)
+        values = replace(self._terms.part(kept), coefficients=numerators).at(whole)
+        # Terms of one polynomial, degree and denominator are added up as they are.
+        owners, degrees = self.rows[kept], self.degrees[kept]
+        kinds = owners * (degrees.max(initial=0) + 1) + degrees
+        numbers, last = numbered(denominators * int(kinds.max(initial=0) + 1) + kinds)
+        sums, totals = np.zeros(len(last), object), np.full(self.count, fmpq(0), object)
+        np.add.at(sums, numbers, values)
+        under = denominators[last] << (bits * degrees[last]).astype(object)
+        np.add.at(totals, owners[last], objects(map(fmpq, sums, under)))
+        return totals[np.asarray(rows)]
 
     def sizes(self, point: Floats) -> Floats:
         """The sum of each polynomial's terms in absolute value: the scale of its rounding error."""
@@ -112,20 +192,33 @@ class FloatPolynomials:
     def jacobian(self, point: Floats) -> Floats:
         """The gradients, one a row."""
         flat = _sums(self._jacobian_cells, self._first.at(point), self.count * self.dimension)
+        if self._dense:
+            flat[: self.dimension] = self._dense.gradient(point)
         return flat.reshape(self.count, self.dimension)
 
     def gradient(self, point: Floats, weights: Floats) -> Floats:
         """The gradient of Σ weightsᵢ·pᵢ."""
-        if self._quadratic is not None:
-            return weights @ self._quadratic[1] + weights[0] * (self._quadratic[2] @ point)
         first = self._first
-        return _sums(first.by[0], first.at(point) * weights[first.rows], self.dimension)
+        gradient = _sums(first.by[0], first.at(point) * weights[first.rows], self.dimension)
+        return gradient + weights[0] * self._dense.gradient(point) if self._dense else gradient
 
     def hessian(self, point: Floats, weights: Floats) -> Floats:
         """The Hessian of Σ weightsᵢ·pᵢ, dense."""
         second, n = self._second, self.dimension
         cells = second.by[0] * n + second.by[1]
-        return _sums(cells, second.at(point) * weights[second.rows], n * n).reshape(n, n)
+        hessian = _sums(cells, second.at(point) * weights[second.rows], n * n).reshape(n, n)
+        return hessian + weights[0] * self._dense.hessian(point) if self._dense else hessian
+
+
+def _powers(point: Floats, count: int) -> Floats:
+    """Vandermonde's matrix. NumPy's goes row by row, which is slow for many variables."""
+    if len(point) <= 8 * count:
+        return np.vander(point, count, increasing=True)
+    powers = np.empty((len(point), count), point.dtype)
+    powers[:, 0] = 1
+    for exponent in range(1, count):
+        np.multiply(powers[:, exponent - 1], point, out=powers[:, exponent])
+    return powers
 
 
 def _sums(cells: Ints, values: Floats, length: int) -> Floats:

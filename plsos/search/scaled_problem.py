@@ -77,7 +77,8 @@ class ScaledProblem:
 
     def centred(self, centre: Floats) -> ScaledProblem:
         """The same in x − centre. The shift is exact, so terms no longer cancel near `centre`."""
-        change = {name: (c, fmpq(1)) for name, c in self.exact(centre).items() if c}
+        pairs = zip(self.variables, centre.tolist(), strict=True)
+        change = {name: (to_exact(c), fmpq(1)) for name, c in pairs if c}
         objective = self.objective.substitute(change)
         constraints = [
             Constraint(c.polynomial.substitute(change), c.equality) for c in self.constraints
@@ -95,9 +96,6 @@ class ScaledProblem:
     def equality(self) -> np.ndarray:
         """Which of the constraints are equalities."""
         return np.array([c.equality for c in self.constraints], dtype=bool)
-
-    def exact(self, point: Floats) -> dict[str, fmpq]:
-        return dict(zip(self.variables, map(to_exact, point), strict=True))
 
     def clip(self, point: Floats) -> Floats:
         return np.minimum(np.maximum(point, self.floor), self.ceiling)

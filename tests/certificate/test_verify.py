@@ -13,9 +13,9 @@ from flint import fmpq
 
 from plsos.certificate.storage import certificate_from_dict, certificate_to_dict
 from plsos.certificate.verify import Certificate, NotProved, Squares, verify
+from plsos.gradients.sensitivity import _expanded as expanded
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
-from tests.certificate.expansion import expanded
 
 ONE = Polynomial.constant(1)
 X = Polynomial({("x",): fmpq(1)})
