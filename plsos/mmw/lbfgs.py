@@ -11,16 +11,16 @@ from plsos.runtime.types import Floats
 
 
 class Lbfgs:
-    """The last `memory` steps, with the change that each made in the gradient."""
+    """The last `memory` steps, each with its change in the gradient, and its curvature."""
 
     def __init__(self, memory: int) -> None:
-        self.pairs: deque[tuple[Floats, Floats]] = deque(maxlen=memory)
+        self.pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=memory)
 
     def remember(self, step: Floats, change: Floats) -> bool:
         """False, and nothing is kept, if the pair shows no curvature."""
-        if curved := bool(step @ change > 0):
-            self.pairs.append((step, change))
-        return curved
+        if (curvature := float(step @ change)) > 0:
+            self.pairs.append((step, change, curvature))
+        return curvature > 0
 
     def step(
         self,
@@ -29,8 +29,10 @@ class Lbfgs:
         free: Floats | None = None,
     ) -> Floats:
         """The inverse Hessian times the gradient, within the coordinates where `free` is 1."""
-        pairs = list(self.pairs) if free is None else [(s * free, y * free) for s, y in self.pairs]
-        curved = [(s, y, c) for s, y in pairs if (c := float(s @ y)) > 0]
+        curved = list(self.pairs)
+        if free is not None:
+            pairs = [(s * free, y * free) for s, y, _ in curved]
+            curved = [(s, y, c) for s, y in pairs if (c := float(s @ y)) > 0]
         step, shares = gradient * (1.0 if free is None else free), []
         for s, y, curvature in reversed(curved):
             shares.append(s @ step / curvature)

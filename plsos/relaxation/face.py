@@ -83,11 +83,15 @@ class Face:
 
     def restrict(self, flat: Floats) -> list[Floats]:
         """P·D·H·D·P, run by run."""
-        return self._project(self.pencil.stacks(flat * self.entry_scales))
+        return self.project(self.pencil.stacks(flat * self.entry_scales))
 
     def lift(self, stacks: list[Floats]) -> Floats:
         """D·P·X·P·D, flat."""
-        return flatten(self._project(stacks)) * self.entry_scales
+        return flatten(self.project(stacks)) * self.entry_scales
+
+    def image(self, flat: Floats) -> Floats:
+        """The lift of the restriction: D·P·D·H·D·P·D, flat."""
+        return flatten(self.restrict(flat)) * self.entry_scales
 
     @cached_property
     def entry_scales(self) -> Floats:
@@ -99,12 +103,14 @@ class Face:
         runs = enumerate(self.pencil.runs)
         return np.array([(run, place) for run, (_, count, _) in runs for place in range(count)])
 
-    def _project(self, stacks: list[Floats]) -> list[Floats]:
+    def project(self, stacks: list[Floats]) -> list[Floats]:
+        """P·X·P, run by run."""
         projected = []
         for stack, v in zip(stacks, self.removed, strict=True):
             image = stack @ v
-            half = (image - v @ (v.mT @ image) / 2) @ v.mT
-            projected.append(stack - half - half.mT)
+            half = image - v @ (v.mT @ image) / 2
+            both = np.concatenate([half, v], axis=2) @ np.concatenate([v.mT, half.mT], axis=1)
+            projected.append(np.subtract(stack, both, out=both))
         return projected
 
 

@@ -104,7 +104,7 @@ def test_multipliers_at_a_wrong_point_give_a_true_bound_and_a_saddle_gives_none(
 def test_the_rough_exponential_is_near_expm():
     matrix = np.random.default_rng(0).normal(size=(30, 30)) / 4
     exact = expm(-(matrix + matrix.T))
-    error = rough_exponential((matrix + matrix.T)[None])[0] - exact
+    error = rough_exponential((matrix + matrix.T)[None], 12)[0] - exact
     assert np.linalg.norm(error, 2) < 3e-3 * np.linalg.norm(exact, 2)
 
 

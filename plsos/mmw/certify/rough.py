@@ -18,10 +18,12 @@ from itertools import count, islice
 import numpy as np
 
 from plsos.mmw.certify.equations import Equations
+from plsos.mmw.certify.shift import STIR
 from plsos.mmw.lbfgs import Lbfgs
 from plsos.mmw.oracle import Tally
 from plsos.mmw.proposal import Proposal
 from plsos.relaxation.face import Face
+from plsos.relaxation.pencil import Pencil, flatten
 from plsos.runtime.types import Floats
 
 MEMORY = 30
@@ -33,11 +35,12 @@ PRIOR = 1.0
 LONGEST_STEP, MOST_BACKTRACKS = 3.0, 6
 """A step moves no entry of H by more than the first, and is shortened up to so many times."""
 
-STRIDE, MOST_STEPS, INWARD_STEPS = 4, 400, 40
+STRIDE, MOST_STEPS, INWARD_STEPS = 4, 2000, 40
 """Steps between looks at the violation; and the most steps on the face, and in finding E."""
 
 WINDOW, PROGRESS = 16, 0.7
-"""The descent has stalled unless this many looks bring the violation down to this share."""
+"""The descent has stalled unless its second half, of at least so many looks, brings the violation
+down to this share."""
 
 SPAN, SLOW = 3, 0.4
 """The weights' drift is reported if this many looks leave more than this share of the violation."""
@@ -46,26 +49,25 @@ FIRST_TRY, RETRY = 0.01, 0.35
 """The relative violation at which a state is first projected, and its fall between tries."""
 
 DEPTH = 0.03
-"""E is taken once it is at least this multiple of I, which the descent starts from."""
+"""E is taken once it is at least this multiple of I, or a tenth of the violation that is left."""
 
 SPENT, FLOOR_SHARE = 0.99, 0.35
 """The share of the tolerance that E may use, and the share of that which the floor takes."""
 
-FEWEST_SQUARINGS = 6
-"""With these, exp(−x) is within 0.1% for |x| ≤ 3, where the weight of a state lies."""
+FEWEST_SQUARINGS = 4
+"""(1 − x/s)^s stands in for exp(−x), from s = 16 up. Exact exponentials took as many steps."""
+
+PRODUCTS = 2
+"""Of the power iteration that follows H's highest energy, at each step. It must stay under s."""
 
 PROJECTION = 1e-5
 """The relative error of a projection. The repair takes up the rest."""
 
 
-def rough_exponential(stack: Floats) -> Floats:
-    """exp(−H) for each matrix, by scaling and squaring a Taylor polynomial of degree 2."""
-    h = stack.astype(np.float32)
-    square = h @ h.mT
-    norm = math.sqrt(np.abs(square).sum(axis=2).max())
-    squarings = max(math.frexp(norm)[1], FEWEST_SQUARINGS)
-    step = np.float32(0.5**squarings)
-    power = (step * step / 2) * square - step * h + np.eye(h.shape[1], dtype=np.float32)
+def rough_exponential(stack: Floats, squarings: int) -> Floats:
+    """About exp(−H) for each matrix, as (I − H/s)^s with s = 2^squarings."""
+    power = stack * -(0.5**squarings)
+    power.reshape(len(stack), -1)[:, :: stack.shape[1] + 1] += 1
     for _ in range(squarings):
         power = power @ power.mT
     return power
@@ -79,27 +81,30 @@ def certify_roughly(
     If the level is too high, the weights drift along the moments of a better point, less some
     multiple of those of the face's own points. A slow descent gives that drift as its `moments`.
     """
+    face = replace(face, tolerance=PROJECTION)
     if not face.solvable():
         return
     face, pencil = face.sized(PRIOR), face.face.pencil
     lift = np.zeros(pencil.offsets[-1])
     if bounded and (inward := _inward(face.face, tally)) is not None:
         lift = SPENT * goal / pencil.traces(inward)[0] * inward
-    floor = FLOOR_SHARE * face.face.lift(face.face.restrict(lift / face.face.entry_scales**2))
+    floor = FLOOR_SHARE * face.face.image(lift / face.face.entry_scales**2)
     states = _descend(face, face.target + pencil.traces(floor), tally)
     seen: list[float] = []
     trigger, earlier, due = FIRST_TRY, 0 * face.target, 1.0
-    for number, (gram, violation, weights) in enumerate(islice(states, MOST_STEPS // STRIDE)):
-        done, gram = number * STRIDE / MOST_STEPS, gram - floor
+    for number, (state, violation, weights) in enumerate(islice(states, MOST_STEPS // STRIDE)):
+        done = number * STRIDE / MOST_STEPS
         if violation <= trigger:
+            gram = face.face.lift(state) - floor
             estimate = -float(pencil.traces(gram)[0]), 0.0
-            projected = face.project(gram, PROJECTION) + lift
+            projected = face.project(gram) + lift
             # Without an E, the repair may still find a way inward.
-            if not lift.any() or _lowest(face.face, projected) > 0:
+            if not lift.any() or _exceeds(face.face, projected, 0.0):
                 yield Proposal(done, projected, estimate=estimate)
             trigger = violation * RETRY
         seen.append(violation)
-        if len(seen) > WINDOW and not min(seen[-WINDOW:]) < PROGRESS * min(seen[:-WINDOW]):
+        window = max(WINDOW, len(seen) // 2)
+        if len(seen) > window and not min(seen[-window:]) < PROGRESS * min(seen[:-window]):
             return
         drift = None
         if number % SPAN == 0:
@@ -113,39 +118,50 @@ def _inward(face: Face, tally: Tally) -> Floats | None:
     """The E that is nearest to X = I in relative entropy, or one on the way to it."""
     pencil = replace(face.pencil, matrix=face.pencil.matrix[:, 1:])
     cone = replace(face.cone, pencil=pencil)
-    equations = Equations(cone, np.zeros(pencil.count))
+    equations = Equations(cone, np.zeros(pencil.count), PROJECTION)
     states = _descend(equations, equations.target, tally)
-    for gram, _, _ in islice(states, 1, INWARD_STEPS // STRIDE):
-        inward = equations.project(gram, PROJECTION)
-        if _lowest(cone, inward) > DEPTH:
+    for state, violation, _ in islice(states, 1, INWARD_STEPS // STRIDE):
+        inward = equations.project(cone.lift(state))
+        if _exceeds(cone, inward, min(DEPTH, violation / 10)):
             return inward
     return None
 
 
 def _descend(
     equations: Equations, target: Floats, tally: Tally
-) -> Iterator[tuple[Floats, float, Floats]]:
-    """L-BFGS on F(w) = target·w + tr exp(−H). Each stride gives G, its relative violation and w."""
-    face, pencil, lbfgs = equations.face, equations.face.pencil, Lbfgs(MEMORY)
+) -> Iterator[tuple[list[Floats], float, Floats]]:
+    """L-BFGS on F(w) = target·w + tr exp(−H). Each stride gives X, its relative violation and w."""
+    face, matrix, lbfgs = equations.face, equations.face.pencil.matrix.copy(), Lbfgs(MEMORY)
+    matrix.data *= np.repeat(face.entry_scales, np.diff(matrix.indptr))
+    pencil = Pencil(face.pencil.sizes, matrix.astype(np.float32))
+    single = replace(face, removed=[v.astype(np.float32) for v in face.removed])
+    size = target @ equations.inverse(target) or 1.0
+    # H is 0 in the removed directions, so each state has the same VVᵀ there.
+    target = (target + pencil.traces(flatten([v @ v.mT for v in face.removed]))).astype(np.float32)
 
-    def state(stacks: list[Floats]) -> tuple[Floats, Floats]:
+    def precondition(vector: Floats) -> Floats:
+        return equations.inverse(vector).astype(np.float32)
+
+    def measure(stacks: list[Floats]) -> tuple[list[Floats], Floats]:
         tally.gibbs_states += 1
         tally.exponentials += 1
-        gram = face.lift(list(map(rough_exponential, stacks)))
-        return gram, target - pencil.traces(gram)
+        state = [rough_exponential(stack, squarings) for stack in stacks]
+        return state, target - pencil.traces(flatten(state))
 
-    hamiltonian = pencil.stacks(np.zeros(pencil.offsets[-1]))
-    (gram, gradient), size = state(hamiltonian), target @ equations.inverse(target) or 1.0
-    weights = 0 * target
+    weights, squarings = 0 * target, FEWEST_SQUARINGS
+    hamiltonian = pencil.stacks(pencil.combine(weights))
+    state = [np.broadcast_to(np.eye(h.shape[1], dtype=h.dtype), h.shape) for h in hamiltonian]
+    gradient = target - pencil.traces(flatten(state))
+    probes = [np.zeros_like(h[..., :1]) for h in hamiltonian]
     for steps in count():
         if steps % STRIDE == 0:
-            yield gram, math.sqrt(abs(gradient @ equations.inverse(gradient)) / size), weights
-        step = -lbfgs.step(gradient, equations.inverse)
-        move = face.restrict(pencil.combine(step))
-        length = LONGEST_STEP / max(LONGEST_STEP, *(np.abs(m).max() for m in move))
+            yield state, math.sqrt(abs(gradient @ precondition(gradient)) / size), weights
+        step = -lbfgs.step(gradient, precondition)
+        move = single.project(pencil.stacks(pencil.combine(step)))
+        length = LONGEST_STEP / max(LONGEST_STEP, *(float(np.abs(m).max()) for m in move))
         for _ in range(MOST_BACKTRACKS):
             moved = [h + length * m for h, m in zip(hamiltonian, move, strict=True)]
-            gram, trial = state(moved)
+            state, trial = measure(moved)
             # F's own value is lost in rounding, so this is the approximate Wolfe condition.
             if trial @ step <= -0.9 * (gradient @ step):
                 break
@@ -154,9 +170,27 @@ def _descend(
             return
         lbfgs.remember(length * step, trial - gradient)
         hamiltonian, gradient, weights = moved, trial, weights + length * step
+        if max(map(_highest, hamiltonian, probes)) > 2**squarings:
+            squarings += 1
+            state, gradient = measure(hamiltonian)
 
 
-def _lowest(face: Face, gram: Floats) -> float:
-    """The least eigenvalue of G, in the face's scales."""
-    stacks = face.pencil.stacks(gram / face.entry_scales)
-    return min(float(np.linalg.eigvalsh(stack).min()) for stack in stacks)
+def _highest(stack: Floats, probes: Floats) -> float:
+    """About the largest norm in a stack, by a power iteration that goes on in `probes`."""
+    size = stack.shape[1]
+    probes += STIR * np.cos(np.arange(size) ** 2)[:, None] / math.sqrt(size)
+    for _ in range(PRODUCTS):
+        image = stack @ probes
+        norms = np.sqrt(image.mT @ image)
+        probes[:] = image / (norms + np.finfo(norms.dtype).tiny)
+    return float(norms.max())
+
+
+def _exceeds(face: Face, gram: Floats, level: float) -> bool:
+    """Whether every eigenvalue of G is above this level, in the face's scales."""
+    try:
+        for stack in face.pencil.stacks(gram / face.entry_scales):
+            np.linalg.cholesky(stack - level * np.eye(stack.shape[1]))
+    except np.linalg.LinAlgError:
+        return False
+    return True
