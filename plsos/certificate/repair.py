@@ -8,6 +8,7 @@ iterates and never looks for a better solution, so a bound is as good as the mea
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -56,7 +57,6 @@ class GramRepair:
     def __init__(self, relaxation: Relaxation) -> None:
         pencil = self._pencil = relaxation.pencil
         self._target = relaxation.target
-        self._metric = Metric(pencil)
         self._free = np.array([block.free for block in relaxation.blocks])
         self._has_constant = np.array([block.has_constant for block in relaxation.blocks])
         direct = among(relaxation.monomials, relaxation.residual_map.direct)
@@ -67,19 +67,29 @@ class GramRepair:
         self._counts = np.where(direct, self._spread.power(2).sum(axis=0), np.inf)
         self._anchors: list[tuple[Candidate, float]] = []
 
+    @cached_property
+    def _metric(self) -> Metric:
+        return Metric(self._pencil)
+
     def candidate(
         self,
         gram: Floats,
         errors: Floats | None = None,
         basis: Basis | None = None,
         margin_factor: float = 1.0,
+        enough: float = np.inf,
     ) -> Candidate | None:
-        """The best candidate near these Gram matrices, with `margin_factor` times the margin."""
+        """The best candidate near these Gram matrices, with `margin_factor` times the margin.
+
+        If the plain projection has a value that is `enough`, no other is tried.
+        """
         if not np.isfinite(gram).all():
             return None
         margin = margin_factor * MARGIN * max(self._pencil.sizes) * max(np.abs(gram).max(), 1e-3)
         repaired = self._repair(gram, margin)
         candidates = [self._complete(repaired, margin)]
+        if candidates[0] is not None and candidates[0].value >= enough:
+            return candidates[0]
         if self._metric.direct or errors is not None or not (candidates[0] or self._anchors):
             basis = basis or Basis.standard(self._pencil)
             candidates.append(self._moved_inward(gram, errors, basis, margin))

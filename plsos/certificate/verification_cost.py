@@ -69,8 +69,10 @@ def _cost(problem: Problem, stated: Sequence[Constraint], certificate: Certifica
         size, rank = len(s.root), max(map(len, s.root), default=0)
         pairs = math.comb(sum(len(b.terms) for b in s.basis) + 1, 2)
         square = 2 * max((b.degree for b in s.basis), default=0)
-        steps += size**2 * (1 + rank // MATRIX_PRODUCTS_PER_STEP) + len(s.slack)
-        steps += pairs + terms * min(pairs, possible(square))
+        widths = Counter({i: len(b.terms) for i, b in enumerate(s.basis)})
+        slack = sum(1 + widths[i] * widths[j] for i, j, _ in s.slack)
+        steps += size**2 * (1 + rank // MATRIX_PRODUCTS_PER_STEP)
+        steps += pairs + terms * (min(pairs, possible(square)) + slack)
         top = max(top, degree + square)
     for index, psi in certificate.ideal:
         terms, degree = constraints.get(index, (0, 0))

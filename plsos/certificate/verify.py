@@ -13,13 +13,12 @@ each part. There a product of the strictly positive constraints may stand in for
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cache
 
-from flint import fmpq, fmpz_mat
+from flint import fmpq, fmpq_mat, fmpz_mat
 
 from plsos.problem.codes import Codes
 from plsos.problem.polynomial import Constraint, Polynomial
@@ -171,13 +170,15 @@ def subtract(rest: dict[int, fmpq], g: Polynomial, squares: Squares, codes: Code
     """Take g·bᵀ(scale·LLᵀ + R)b from `rest`, which has a coefficient for each monomial's code."""
     root = fmpz_mat([list(row) for row in squares.root])
     gram = (root * root.transpose()).tolist()
-    # The basis times `denominator` has whole coefficients.
-    denominator = math.lcm(*(int(c.q) for b in squares.basis for c in b.terms.values()))
-    whole = [
-        list(zip(codes.of(b.terms), [int(c * denominator) for c in b.terms.values()], strict=True))
-        for b in squares.basis
-    ]
-    terms = [(i, code, p) for i, b in enumerate(whole) for code, p in b]
+    # Each term of the basis as (its element, its code, its coefficient times `denominator`).
+    owners = [i for i, b in enumerate(squares.basis) for _ in b.terms]
+    values = [c for b in squares.basis for c in b.terms.values()]
+    whole, denominator = fmpq_mat(1, len(values), values).numer_denom()
+    coded = codes.of(m for b in squares.basis for m in b.terms)
+    terms = list(zip(owners, coded, map(int, whole.entries()), strict=True))
+    elements = defaultdict(list)
+    for i, code, p in terms:
+        elements[i].append((code, p))
 
     sums: dict[int, int] = defaultdict(int)
     for start, (i, a, p) in enumerate(terms):
@@ -192,8 +193,8 @@ def subtract(rest: dict[int, fmpq], g: Polynomial, squares: Squares, codes: Code
             rest[shift * code] -= scale * value
         for i, j, entry in squares.slack:
             share = entry * (weight if i == j else twice)
-            for a, p in whole[i]:
-                for b, q in whole[j]:
+            for a, p in elements[i]:
+                for b, q in elements[j]:
                     rest[shift * a * b] -= share if p == q == 1 else share * p * q
 
 

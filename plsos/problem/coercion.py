@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Set
+from itertools import compress
 from typing import Any
 
 from flint import fmpq
 
 from plsos.errors import InputError
 from plsos.problem import names
-from plsos.problem.expansion import TOO_HIGH, Expansion, Terms
+from plsos.problem.expansion import TOO_HIGH, Expansion
 from plsos.problem.from_sympy import SympyReader, is_sympy
 from plsos.problem.input_limits import MAX_CHARACTERS, MAX_DEGREE, MAX_EXPONENT, MAX_NESTING
 from plsos.problem.parser import Parser
@@ -20,6 +21,7 @@ from plsos.runtime.messages import located, quote
 
 _LARGEST = fmpq(10) ** MAX_EXPONENT
 _SMALLEST = 1 / _LARGEST
+_SURELY_IN_RANGE = 3 * MAX_EXPONENT  # bits, as 2³ < 10
 
 
 class Reader:
@@ -142,7 +144,8 @@ class Reader:
 
     def _check(self, polynomial: Polynomial) -> None:
         """Refuse what a solver cannot hold in floats, or a run file cannot hold as text."""
-        for name in sorted(polynomial.names - self._used):
+        used = polynomial.names
+        for name in sorted(used - self._used):
             if self._listed is not None and name not in self._listed:
                 raise InputError(names.unknown_variable(name, self._listed))
             if (usual := names.variable_name(name)) != name:
@@ -150,12 +153,9 @@ class Reader:
             self._used.add(name)
         if polynomial.degree > MAX_DEGREE:
             raise InputError(TOO_HIGH)
-        kept: Terms = {}
-        longest_text = 0
-        for monomial, coefficient in polynomial.terms.items():
-            self._kept.add(kept, monomial, coefficient)
-            digits = max(20, coefficient.height_bits() * 5 // 8 + 3)  # of a decimal or a fraction
-            longest_text += 13 + digits + sum(map(len, monomial)) + 3 * len(monomial)
+        terms = polynomial.terms
+        bits = self._kept.hold(terms)
+        for monomial, coefficient in compress(terms.items(), map(_SURELY_IN_RANGE.__lt__, bits)):
             if not _SMALLEST <= abs(coefficient) <= _LARGEST:
                 term = f"of {quote(str(Polynomial({monomial: fmpq(1)})))}" if monomial else "term"
                 raise InputError(
@@ -163,6 +163,11 @@ class Reader:
                     f"{'large' if abs(coefficient) > 1 else 'small'} for floating-point "
                     f"arithmetic; rescale it to between 1e-{MAX_EXPONENT} and 1e{MAX_EXPONENT}"
                 )
+        # A term's number, as a decimal or a fraction; its signs; and its names with theirs.
+        longest_name = max(map(len, used), default=0)
+        longest_text = (
+            36 * len(terms) + sum(bits) * 5 // 8 + (3 + longest_name) * sum(map(len, terms))
+        )
         if longest_text > MAX_CHARACTERS and len(str(Constraint(polynomial))) > MAX_CHARACTERS:
             raise InputError(TOO_LONG)
 

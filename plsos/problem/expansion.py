@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import repeat
+from operator import rshift
+
 from flint import fmpq
 
 from plsos.errors import InputError
@@ -51,6 +55,29 @@ class Expansion:
             total[monomial] = coefficient
             if len(total) > MAX_TERMS:
                 raise InputError(TOO_MANY_TERMS)
+
+    def collect(self, monomials: Sequence[tuple[str, ...]], coefficients: Sequence[fmpq]) -> Terms:
+        """The sum of these terms, as `add` would give it; but all at once if none repeats."""
+        total = dict(zip(monomials, coefficients, strict=True))
+        if len(total) < len(monomials):
+            total = {}
+            for monomial, coefficient in zip(monomials, coefficients, strict=True):
+                self.add(total, monomial, coefficient)
+        else:
+            self.hold(total)
+        return total
+
+    def hold(self, terms: Terms) -> list[int]:
+        """Count finished terms against the limits, and give each coefficient's length in bits."""
+        bits = list(map(fmpq.height_bits, terms.values()))
+        self._words -= sum(map(len, terms)) + sum(map(rshift, bits, repeat(6)))
+        if max(bits, default=0) > MAX_BITS:
+            raise InputError(TOO_MANY_DIGITS)
+        if self._words < 0:
+            raise InputError(TOO_LARGE)
+        if len(terms) > MAX_TERMS:
+            raise InputError(TOO_MANY_TERMS)
+        return bits
 
     def multiply(self, left: Terms, right: Terms) -> Terms:
         if not left or not right:

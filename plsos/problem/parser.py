@@ -8,7 +8,9 @@ factor   = ("+" | "-")* (number | name | "(" sum ")") ("^" factor | superscript)
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
+from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
 
@@ -16,13 +18,18 @@ from flint import fmpq
 
 from plsos.errors import InputError
 from plsos.problem import names
+from plsos.problem.expanded import read_expanded
 from plsos.problem.expansion import TOO_HIGH, Expansion, Terms
 from plsos.problem.input_limits import MAX_BITS, MAX_DEGREE, MAX_NESTING
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.rational import TOO_MANY_DIGITS, decimal
-from plsos.problem.tokens import END, MINUS_SIGNS, SUPERSCRIPTS, Tokens
+from plsos.problem.tokens import END, MINUS_SIGNS, SUPERSCRIPTS, Tokens, check_length
 from plsos.runtime.messages import quote
 
+LONG = 2000
+"""From this many characters, about a hundred terms, `read_expanded` is tried first."""
+
+_RELATION = re.compile("(<=|>=|==)")
 _Factor = fmpq | Monomial | Terms
 _ONE = fmpq(1)
 _DIRECTIONS = {"<=": -1, "<": -1, "==": 0, ">=": 1, ">": 1}
@@ -55,16 +62,17 @@ class Parser:
     ) -> None:
         if not isinstance(text, str):
             raise InputError(f"a formula must be text, not {type(text).__name__}")
+        check_length(text)
         self.notes: list[str] = []
-        self._source = Tokens(text)
-        self._tokens = self._source.items
-        self._known = known
+        self._text, self._known = text, known
         self._expansion = expansion or Expansion()
-        self._expansion.allow(len(self._tokens))
         self._atoms: dict[str, fmpq | Monomial] = {}
         self._at = 0  # the next token; when an error is raised, the token at fault
 
     def polynomial(self) -> Polynomial:
+        if sides := self._expanded([self._text]):
+            return sides[0]
+        self._tokenise()
         try:
             terms = self._sum(0)
             if self._tokens[self._at] in _DIRECTIONS:
@@ -75,10 +83,36 @@ class Parser:
         return Polynomial(terms)
 
     def constraints(self) -> list[Constraint]:
+        parts = _RELATION.split(self._text, maxsplit=1)
+        if parts[1:] and (sides := self._expanded(parts[::2])):
+            return [_constraint(sides[0], parts[1], sides[1])]
+        self._tokenise()
         try:
             return self._relation()
         except InputError as error:
             raise self._source.error(self._at, str(error)) from None
+
+    def _expanded(self, texts: list[str]) -> list[Polynomial]:
+        """The parts of a long formula, if all of them are plain sums of terms; otherwise none."""
+
+        def power(factor: str) -> Monomial:
+            parser = Parser(factor, self._known)
+            parser._tokenise()
+            return next(iter(parser._sum(0)))
+
+        if len(self._text) < LONG:
+            return []
+        sides: list[tuple[list[Monomial], list[fmpq]]] = []
+        with suppress(InputError):
+            sides = list(filter(None, (read_expanded(text, power) for text in texts)))
+        if len(sides) < len(texts):
+            return []
+        return [Polynomial(self._expansion.collect(*side)) for side in sides]
+
+    def _tokenise(self) -> None:
+        self._source = Tokens(self._text)
+        self._tokens = self._source.items
+        self._expansion.allow(len(self._tokens))
 
     def _relation(self) -> list[Constraint]:
         found: list[Constraint] = []
@@ -91,8 +125,7 @@ class Parser:
                 raise InputError(f"this may be a second constraint on a new line; {_APART}")
             start = self._at = self._at + 1
             right = Polynomial(self._sum(0))
-            difference = right - left if sign < 0 else left - right
-            found.append(Constraint(difference, sign == 0, strict=relation in ("<", ">")))
+            found.append(_constraint(left, relation, right))
             left, direction = right, sign or direction
         self._expect(END)
         if not found:
@@ -254,6 +287,11 @@ class Parser:
             raise InputError(
                 _unexpected(self._tokens[self._at], repr(token) if token else "the end")
             )
+
+
+def _constraint(left: Polynomial, relation: str, right: Polynomial) -> Constraint:
+    difference = right - left if _DIRECTIONS[relation] < 0 else left - right
+    return Constraint(difference, relation == "==", strict=relation in ("<", ">"))
 
 
 def _is_number(token: str) -> bool:

@@ -100,18 +100,17 @@ class Polynomial:
         """Replace each x in `change` by centre + scale·x, where change[x] = (centre, scale)."""
         if all(change.get(name, (0, 1)) == (0, 1) for name in self.names):
             return self
-        total: dict[Monomial, fmpq] = {}
-        for monomial, coefficient in self.terms.items():
-            expansion: dict[Monomial, fmpq] = {(): coefficient}
-            for name in monomial:
-                centre, scale = change.get(name, (0, 1))
-                grown = {(*m, name): c * scale for m, c in expansion.items()}
+        total = self.terms.copy()
+        # Before each pass, the last `k` variables of every monomial are yet to be replaced.
+        for k in range(self.degree, 0, -1):
+            found = [
+                (m, c, change[m[-k]]) for m, c in total.items() if k <= len(m) and m[-k] in change
+            ]
+            total.update({m: c * scale for m, c, (_, scale) in found})
+            for m, c, (centre, _) in found:
                 if centre:
-                    for m, c in expansion.items():
-                        grown[m] = grown.get(m, 0) + c * centre
-                expansion = grown
-            for m, c in expansion.items():
-                total[m] = total[m] + c if m in total else c
+                    rest = m[:-k] + m[len(m) - k + 1 :]
+                    total[rest] = total[rest] + c * centre if rest in total else c * centre
         return Polynomial(total)
 
     def evaluate(self, point: Mapping[str, fmpq]) -> fmpq:

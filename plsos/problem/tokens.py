@@ -38,6 +38,16 @@ _TOKEN = re.compile(
 _CONTEXT = 36  # characters shown on each side of a fault, to fit 80 columns
 
 
+def check_length(text: str) -> None:
+    """Refuse a formula that is plainly over a limit, before any work is done on it."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(TOO_LONG)
+    if len(text) > MAX_TERMS:
+        signs = sum(map(text.count, "+-")) - sum(map(text.count, ("e-", "e+", "E-", "E+")))
+        if signs > MAX_TERMS and "`" not in text:
+            raise InputError(TOO_MANY_TERMS)
+
+
 class Tokens:
     """A formula's tokens.
 
@@ -47,12 +57,6 @@ class Tokens:
     """
 
     def __init__(self, text: str) -> None:
-        if len(text) > MAX_CHARACTERS:
-            raise InputError(TOO_LONG)
-        if len(text) > MAX_TERMS:
-            signs = sum(map(text.count, "+-")) - sum(map(text.count, ("e-", "e+", "E-", "E+")))
-            if signs > MAX_TERMS and "`" not in text:
-                raise InputError(TOO_MANY_TERMS)
         self.text = text
         self.items: list[str] = [_USUAL.get(token, token) for token in _TOKEN.findall(text)]
         self.items.append(END)

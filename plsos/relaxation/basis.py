@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Set
-from functools import cached_property
-from itertools import combinations_with_replacement
+from functools import cached_property, partial
+from itertools import combinations_with_replacement, compress
+from operator import eq, itemgetter
 
 import numpy as np
 from scipy import optimize, sparse
@@ -36,18 +37,26 @@ class NewtonPolytope:
 
     def __init__(self, objective: Polynomial, names: Set[str]) -> None:
         self._even: dict[str, list[Monomial]] = {name: [] for name in names}
-        for monomial in objective.terms if names else ():
-            if monomial and monomial[0] in names and monomial[::2] == monomial[1::2]:
+        terms = list(objective.terms if names else ())
+        halves = (map(itemgetter(slice(first, None, 2)), terms) for first in (0, 1))
+        for monomial in compress(terms, map(eq, *halves)):
+            if monomial and monomial[0] in names:
                 for name in set(monomial):
                     self._even[name].append(monomial)
 
     def basis(self, names: Set[str]) -> Iterator[Monomial]:
         """Those monomials, in these variables alone, lowest degree first."""
-        even = {tuple(x for x in m if x in names) for name in names for m in self._even[name]}
+        touching = set().union(*map(self._even.__getitem__, names))
+        even = set(map(tuple, map(partial(filter, names.__contains__), touching)))
+        degree = max(map(len, even), default=0)
+        if all((name,) * degree in even for name in names):  # the polytope is a whole simplex
+            for k in range(degree // 2 + 1):
+                yield from combinations_with_replacement(sorted(names), k)
+            return
         polytope = _Polytope(sorted(even))
         level: list[Monomial] = [()]
         yield ()
-        for _ in range(max(map(len, even), default=0) // 2):
+        for _ in range(degree // 2):
             grown = ((*m, name) for m in level for name in polytope.names if not m or name >= m[-1])
             level = []
             for monomial in filter(polytope.covers_square, grown):
@@ -95,5 +104,5 @@ class _Polytope:
 
 def multinomial(total: int, monomial: Monomial) -> int:
     """The coefficient of x^(2α) in (1 + ‖x‖²)^total."""
-    powers = Counter(monomial).values()
+    powers = map(monomial.count, set(monomial))
     return math.perm(total, len(monomial)) // math.prod(map(math.factorial, powers))

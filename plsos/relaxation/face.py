@@ -149,5 +149,8 @@ def _kernel(block: Block, point: dict[str, float]) -> list[float]:
         terms = polynomial.terms.items()
         return math.fsum(float(c) * math.prod(point[x] for x in m) for m, c in terms)
 
-    inactive = value(block.multiplier.polynomial) > ACTIVE
-    return [value(b) if inactive else 0.0 for b in block.basis]
+    if not (block.free or value(block.multiplier.polynomial) > ACTIVE):
+        return [0.0] * len(block.basis)
+    if block.monomials is None:
+        return list(map(value, block.basis))
+    return [math.prod(map(point.__getitem__, m)) for m in block.monomials]

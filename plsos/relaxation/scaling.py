@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from flint import fmpq
@@ -165,17 +166,20 @@ def _near_planes(problem: Problem, middle: Floats, width: Floats) -> bool:
     return True
 
 
-def _shift_work(problem: Problem) -> int:
+def _shift_work(problem: Problem) -> float:
     """Roughly the multiplications that shifting the objective's terms above degree 2 takes."""
-    return sum(len(m) << len(set(m)) for m in problem.objective.terms if len(m) > 2)
+    terms = problem.objective.terms
+    degrees, distinct = (np.fromiter(map(len, m), float) for m in (terms, map(set, terms)))
+    return float((degrees * 2 ** np.minimum(distinct, 64))[degrees > 2].sum())
 
 
 def _axis_sizes(objective: Polynomial, names: Sequence[str]) -> list[dict[int, float]]:
     """For each variable, the size of the coefficient of each of its powers above the first."""
     sizes: dict[str, dict[int, float]] = {name: {} for name in names}
-    for monomial, coefficient in objective.terms.items():
-        if len(monomial) > 1 and monomial[0] == monomial[-1]:
-            sizes[monomial[0]][len(monomial)] = abs(float(coefficient))
+    terms = objective.terms
+    for monomial in compress(terms, map((1).__eq__, map(len, map(set, terms)))):
+        if len(monomial) > 1:
+            sizes[monomial[0]][len(monomial)] = abs(float(terms[monomial]))
     return list(sizes.values())
 
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -182,10 +183,16 @@ def _roots(coefficients: Sequence[float], interval: Interval) -> list[float]:
         roots = [-coefficients[0] / slope for slope in coefficients[1:] if slope]
     else:
         try:
-            roots = np.roots(coefficients[::-1]).real.tolist()
+            roots = _real_parts(tuple(coefficients))
         except np.linalg.LinAlgError:  # the ratio of two coefficients overflows
             roots = []
     return [root for root in roots if interval[0] <= root <= interval[1]]
+
+
+@lru_cache(maxsize=64)
+def _real_parts(coefficients: tuple[float, ...]) -> list[float]:
+    """Of all the roots. The variables of one constraint often have the same polynomial."""
+    return np.roots(coefficients[::-1]).real.tolist()
 
 
 def _greatest(coefficients: Sequence[float], interval: Interval) -> float:

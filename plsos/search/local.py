@@ -19,7 +19,7 @@ from plsos.search.descent import descend
 from plsos.search.feasible import project, push_inside, snap
 from plsos.search.newton import Stationary, refine
 from plsos.search.numeric import EPSILON
-from plsos.search.scaled_problem import ScaledProblem, natural_lengths
+from plsos.search.scaled_problem import ScaledProblem
 from plsos.search.starts import is_convex_quadratic, starting_points
 
 MOST_MINIMIZERS = 64
@@ -78,6 +78,7 @@ class LocalSearch:
         self._retries = RETRIES
         with _quiet():
             self._scaled = ScaledProblem.of(problem, self.lower, self.upper)
+        self.floats = self._scaled.floats
 
     def explore(self, stop: Callable[[], bool] = lambda: False) -> None:
         """Solve locally from many starting points, polling `stop` at every iteration."""
@@ -145,7 +146,7 @@ class LocalSearch:
     @cached_property
     def _horizon(self) -> Floats:
         ends = np.abs([self.lower, self.upper])
-        scale = np.maximum(natural_lengths(self._scaled.floats), 1.0)
+        scale = np.maximum(self.floats.natural_lengths, 1.0)
         return HORIZON * np.maximum(scale, np.where(np.isfinite(ends), ends, 0.0).max(axis=0))
 
     @cached_property

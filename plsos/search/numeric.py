@@ -12,6 +12,8 @@ from operator import attrgetter
 import numpy as np
 from flint import fmpq
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import to_float
@@ -19,6 +21,9 @@ from plsos.runtime.arrays import numbered, objects
 from plsos.runtime.types import Floats, Ints, Objects
 
 EPSILON = sys.float_info.epsilon
+
+LOG_LENGTH_LIMIT = 50.0
+"""The logarithm of a natural length is clipped here, so that its low powers stay finite."""
 
 FEWEST_TERMS, FILL = 1000, 4
 """A polynomial with this many terms is held as a matrix, which is about ten times faster, if one in
@@ -160,6 +165,39 @@ class FloatPolynomials:
     @cached_property
     def _jacobian_cells(self) -> Ints:
         return self._first.rows * self.dimension + self._first.by[0]
+
+    @cached_property
+    def natural_lengths(self) -> Floats:
+        """The scales of the variables that make each polynomial's terms most nearly equal in size.
+
+        Least squares on log|c| + α·log(length) = level, with a free level for each polynomial.
+        """
+        count, rows = len(self.rows), self.rows
+        if not self.degrees.any():
+            return np.ones(self.dimension)
+        exponents = sparse.csr_array(self.exponents, (count, self.dimension), dtype=float)
+        members = sparse.csr_array((np.ones(count), (np.arange(count), rows)), (count, self.count))
+        logs = np.log(np.maximum(np.abs(self.coefficients), np.finfo(float).tiny))
+        # With the means removed, lengths that the data leave open come out near 1.
+        logs -= np.bincount(rows, logs)[rows] / np.bincount(rows)[rows]
+        fit = lsqr(
+            sparse.hstack([exponents, members], format="csr"), -logs, atol=1e-4, iter_lim=50
+        )[0]
+        return np.exp(np.clip(fit[: self.dimension], -LOG_LENGTH_LIMIT, LOG_LENGTH_LIMIT))
+
+    def is_coercive(self) -> bool:
+        """Whether the first polynomial plainly grows in every direction.
+
+        It does if its leading terms are positive squares, with a power of each variable among them.
+        """
+        own = self.rows == 0
+        leading = self._terms.part(
+            np.flatnonzero(own & (self.degrees == self.degrees[own].max(initial=0)))
+        )
+        exponents = leading.factors % leading.stride
+        if not leading.factors.any() or (exponents % 2).any() or (leading.coefficients <= 0).any():
+            return False
+        return int(np.count_nonzero(~exponents[1:].any(axis=0))) == self.dimension
 
     def values(self, point: Floats) -> Floats:
         values = _sums(self._sparse.rows, self._sparse.at(point), self.count)

@@ -8,9 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from flint import fmpq
-from scipy import sparse
 from scipy.linalg import qr
-from scipy.sparse.linalg import lsqr
 
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
@@ -22,8 +20,6 @@ from plsos.search.numeric import FloatPolynomials
 FEASIBILITY = 1e-9
 # Unit gradients closer than this to a linear dependence count as dependent: about √ε.
 DEPENDENCE = 1e-8
-# The logarithm of a natural length is clipped here, so that its low powers stay finite.
-LOG_LENGTH_LIMIT = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +66,7 @@ class ScaledProblem:
         unused = np.bincount(floats.exponents[1][1], minlength=len(index)) == 0
         floor[unused] = ceiling[unused] = np.clip(0.0, floor, ceiling)[unused]
         width = np.where(upper > lower, upper - lower, np.inf)
-        unit = np.minimum(np.minimum(natural_lengths(floats), 1.0), width)
+        unit = np.minimum(np.minimum(floats.natural_lengths, 1.0), width)
         return cls(
             problem.variables, problem.objective, general, floor, ceiling, width, floats, unit
         )
@@ -118,23 +114,6 @@ class ScaledProblem:
         if not (np.isfinite(sizes).all() and np.isfinite(point).all()):
             return False
         return bool((self.violations(self.floats.values(point)[1:]) <= tolerance * sizes[1:]).all())
-
-
-def natural_lengths(floats: FloatPolynomials) -> Floats:
-    """The scales of the variables that make each polynomial's terms most nearly equal in size.
-
-    Least squares on log|c| + α·log(length) = level, with a free level for each polynomial.
-    """
-    count, rows = len(floats.rows), floats.rows
-    if not floats.degrees.any():
-        return np.ones(floats.dimension)
-    exponents = sparse.csr_array(floats.exponents, (count, floats.dimension), dtype=float)
-    members = sparse.csr_array((np.ones(count), (np.arange(count), rows)), (count, floats.count))
-    logs = np.log(np.maximum(np.abs(floats.coefficients), np.finfo(float).tiny))
-    # With the means removed, lengths that the data leave open come out near 1.
-    logs -= np.bincount(rows, logs)[rows] / np.bincount(rows)[rows]
-    fit = lsqr(sparse.hstack([exponents, members], format="csr"), -logs, atol=1e-4, iter_lim=50)[0]
-    return np.exp(np.clip(fit[: floats.dimension], -LOG_LENGTH_LIMIT, LOG_LENGTH_LIMIT))
 
 
 def independent_rows(matrix: Floats) -> Ints:

@@ -8,11 +8,14 @@ import numpy as np
 
 from plsos.runtime.types import Floats
 from plsos.search.newton import NEWTON_VARIABLES
-from plsos.search.scaled_problem import ScaledProblem, natural_lengths
+from plsos.search.scaled_problem import ScaledProblem
 
 # Starts = WORK / (terms + variables²), within these limits. The most take about 0.2 s on a small
 # problem; a dense quartic in 15 variables, with 3,876 terms, gets the fewest.
 WORK, FEWEST_STARTS, MOST_STARTS = 10_000, 2, 64
+# A missed minimum wastes a descent on its face, whose cost grows faster than a start's. So there is
+# also a start for every so many terms a variable, up to a limit.
+DENSE_TERMS, MOST_DENSE_STARTS = 100, 8
 
 
 def starting_points(
@@ -26,8 +29,10 @@ def starting_points(
     yield centre
     if not n:
         return
-    natural = natural_lengths(problem.floats)
-    count = min(max(WORK // (len(problem.floats.rows) + n * n), FEWEST_STARTS), MOST_STARTS)
+    natural = problem.floats.natural_lengths
+    terms = len(problem.floats.rows)
+    fewest = max(FEWEST_STARTS, min(terms // (DENSE_TERMS * n), MOST_DENSE_STARTS))
+    count = min(max(WORK // (terms + n * n), fewest), MOST_STARTS)
     orthants = rng.permutation(2**n) if 2**n <= count else None
     for k in range(count if orthants is not None else count - 1):
         if orthants is None:

@@ -23,7 +23,7 @@ from plsos.search.curve import Laurent, along, describe, is_escape
 from plsos.search.elimination import Reduced, eliminate
 from plsos.search.local import LocalSearch
 from plsos.search.numeric import FloatPolynomials
-from plsos.search.scaled_problem import FEASIBILITY, natural_lengths
+from plsos.search.scaled_problem import FEASIBILITY
 
 # Terms evaluated in floats and exactly, over all candidates: about 0.1 s and 0.3 s at most.
 SCREENING_WORK, EXACT_WORK = 2_000_000, 100_000
@@ -53,7 +53,7 @@ def escape_curve(problem: Problem, search: LocalSearch, rng: np.random.Generator
 
     It draws on the points and escapes that `search` has found so far.
     """
-    if np.isfinite([search.lower, search.upper]).all():
+    if search.bounded or search.floats.is_coercive():
         return None
     reduced = eliminate(problem)
     if not reduced.objective.degree:
@@ -89,7 +89,7 @@ class _Guesses:
         self.linear = [k for k, p in enumerate(polynomials) if k and p.degree == 1]
         self.origin = np.zeros(self.n)
         self.start = self.floats.values(self.origin)[0]
-        self.far = FAR * max(natural_lengths(self.floats).max(), 1.0)
+        self.far = FAR * max(self.floats.natural_lengths.max(), 1.0)
         self.degree = self.floats.degrees.max()
 
     def is_plausible(self, candidate: _Candidate) -> bool:

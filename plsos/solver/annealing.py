@@ -62,7 +62,7 @@ class Annealing(PolynomialSolver):
         self._auto: Auto | None = None
         if run.options.rising or problem.integer:
             self._auto = Auto(self, fixed=not run.options.rising and run.options.order is not None)
-        self._rescales = True
+        self._rescales, self._remark = True, ""
 
     def bound(self) -> StopReason:
         if self._auto is not None:
@@ -99,7 +99,7 @@ class Annealing(PolynomialSolver):
 
     def attempt(self, order: int, share: float = 1.0, *, rescale: bool = True) -> StopReason:
         """Bound the objective at one order, with this share of the remaining shots."""
-        before, self._rescales = self.bracket.certificate, rescale
+        before, self._rescales, self._remark = self.bracket.certificate, rescale, ""
         try:
             return self._attempts(self.structure_at(order), share)
         finally:
@@ -179,8 +179,7 @@ class Annealing(PolynomialSolver):
         scaling, relaxation = self._posed(structure, presolve=False)
         if relaxation is not None:
             prove_on_face(bracket, scaling, relaxation)
-        if bracket.closed():
-            bracket.remark = "The bound is from the face of the best point, with no annealing."
+            self._remark = "The bound is from annealing, as the face of the best point stalled."
         return bracket.closed()
 
     def _posed(
@@ -256,7 +255,7 @@ class Annealing(PolynomialSolver):
             )
         else:
             proposals = anneal_exactly(pencil, target, self.oracle)
-        prover = Prover(self.bracket, scaling, relaxation, refute=refute)
+        prover = Prover(self.bracket, scaling, relaxation, refute=refute, remark=self._remark)
         return prover.run(
             proposals, 1.0 if circuits else CLASSICAL_TOLERANCE_FACTOR
         ), prover.moments

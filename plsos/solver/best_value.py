@@ -34,7 +34,8 @@ def tests_at_best(
 
 def prove_on_face(bracket: Bracket, scaling: Scaling, relaxation: Relaxation) -> None:
     """Try to prove the best value with no device, and start again at each better point."""
-    prover, search = Prover(bracket, scaling, relaxation), bracket.search
+    remark = "The bound is from the face of the best point, with no annealing."
+    prover, search = Prover(bracket, scaling, relaxation, remark=remark), bracket.search
 
     def proposals() -> Iterator[Proposal]:
         for _ in range(MOST_FACES):

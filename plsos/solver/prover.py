@@ -46,13 +46,20 @@ class Prover:
     """Turns a method's proposals for one relaxation into proofs and points.
 
     With `refute`, the objective is 0, so that any positive bound proves infeasibility.
+    `remark` goes to the user with a bound from here.
     """
 
     def __init__(
-        self, bracket: Bracket, scaling: Scaling, relaxation: Relaxation, *, refute: bool = False
+        self,
+        bracket: Bracket,
+        scaling: Scaling,
+        relaxation: Relaxation,
+        *,
+        refute: bool = False,
+        remark: str = "",
     ) -> None:
         self._bracket, self._scaling, self._relaxation = bracket, scaling, relaxation
-        self._refute = refute
+        self._refute, self._remark = refute, remark
         self._repair = GramRepair(relaxation)
         self._small = relaxation.pencil.offsets[-1] < SMALL
         self._eager = self._small and bracket.cutoff is None
@@ -77,9 +84,8 @@ class Prover:
             for proposal in proposals:
                 if proposal.gram is not None:
                     gram = proposal.gram
-                    self._consider(
-                        self._repair.candidate(proposal.gram, proposal.errors, proposal.basis)
-                    )
+                    given = proposal.gram, proposal.errors, proposal.basis
+                    self._consider(self._repair.candidate(*given, enough=self._closing_value()))
                 solved = self._follow(proposal, tolerance_factor)
                 if self._eager or solved or self._would_close(tolerance_factor):
                     self._prove()
@@ -155,6 +161,13 @@ class Prover:
             return max(self._bracket.tolerance(cutoff) / 4, OPEN_CASE * (cutoff - value))
         return goal
 
+    def _closing_value(self) -> float:
+        """The value that would close the bracket of a large relaxation, whose repair is costly."""
+        upper, relaxation = self._bracket.upper, self._relaxation
+        if self._small or self._refute or upper is None:
+            return math.inf
+        return (upper - self.goal(upper, 1.0) - relaxation.bound(0.0)) / float(relaxation.unit)
+
     def _consider(self, candidate: Candidate | None) -> None:
         if candidate is not None and candidate.value > self.best_value:
             self._unproved = candidate
@@ -183,7 +196,10 @@ class Prover:
             with suppress(NotProved):
                 if self._refute and not (certificate.bound or 0) > 0:
                     break
-                self._bracket.accept(of_infeasibility(certificate) if self._refute else certificate)
+                if self._refute:
+                    self._bracket.accept(of_infeasibility(certificate))
+                else:
+                    self._bracket.accept(certificate, self._remark)
                 self._best = max(self._best, candidate.value)
                 break
         self._unproved = None

@@ -54,6 +54,9 @@ DEPTH = 0.03
 SPENT, FLOOR_SHARE = 0.99, 0.35
 """The share of the tolerance that E may use, and the share of that which the floor takes."""
 
+MOST_DOUBLINGS = 40
+"""Of E, after a stall. That covers any tolerance that floats can meet."""
+
 FEWEST_SQUARINGS = 4
 """(1 − x/s)^s stands in for exp(−x), from s = 16 up. Exact exponentials took as many steps."""
 
@@ -76,7 +79,9 @@ def rough_exponential(stack: Floats, squarings: int) -> Floats:
 def certify_roughly(
     face: Equations, goal: float, tally: Tally, *, bounded: bool
 ) -> Iterator[Proposal]:
-    """Proposals until the descent stalls. Where the set is `bounded`, any G is within `goal`.
+    """Proposals until the descent stalls. Where the set is `bounded`, each G is within `goal`.
+
+    There a stall ends with one more: the best state, with as much of E as makes it positive.
 
     If the level is too high, the weights drift along the moments of a better point, less some
     multiple of those of the face's own points. A slow descent gives that drift as its `moments`.
@@ -94,6 +99,8 @@ def certify_roughly(
     trigger, earlier, due = FIRST_TRY, 0 * face.target, 1.0
     for number, (state, violation, weights) in enumerate(islice(states, MOST_STEPS // STRIDE)):
         done = number * STRIDE / MOST_STEPS
+        if not seen or violation < min(seen):
+            best = state
         if violation <= trigger:
             gram = face.face.lift(state) - floor
             estimate = -float(pencil.traces(gram)[0]), 0.0
@@ -105,13 +112,18 @@ def certify_roughly(
         seen.append(violation)
         window = max(WINDOW, len(seen) // 2)
         if len(seen) > window and not min(seen[-window:]) < PROGRESS * min(seen[:-window]):
-            return
+            break
         drift = None
         if number % SPAN == 0:
             if number >= due and min(seen[-SPAN:]) > SLOW * seen[-SPAN - 1]:
                 drift, due = weights - earlier, 1.5 * number
             earlier = weights
         yield Proposal(done, moments=drift)
+    if lift.any():
+        projected = face.project(face.face.lift(best) - floor)
+        lifted = (projected + multiple * lift for multiple in 2.0 ** np.arange(MOST_DOUBLINGS))
+        for gram in islice((g for g in lifted if _exceeds(face.face, g, 0.0)), 1):
+            yield Proposal(done, gram)
 
 
 def _inward(face: Face, tally: Tally) -> Floats | None:
