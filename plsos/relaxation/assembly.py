@@ -90,7 +90,8 @@ class Assembly:
         # Each product of a block's basis meets each term of its multiplier.
         starts = np.cumsum(lengths) - lengths
         self._sources, terms = ranges(starts[products.lists], lengths[products.lists])
-        factors, self._weights = objects(chain.from_iterable(multipliers)), coefficients[terms]
+        factors = objects(chain.from_iterable(multipliers))
+        self._lengths, self._coefficients, self._terms = lengths, coefficients, terms
         self._targets, self._monomials = products.times(self._sources, factors, terms)
 
         values, shape = (
@@ -142,8 +143,8 @@ class Assembly:
         sums = np.zeros(len(products.last), dtype=object)
         np.add.at(sums, products.numbers, pairs * (1 + (products.left < products.right)))
         total = np.full(len(self._monomials), fmpq(0), dtype=object)
-        sums = scales[products.lists] * sums
-        np.add.at(total, self._targets, sums[self._sources] * self._weights)
+        weights = np.repeat(scales, self._lengths) * self._coefficients
+        np.add.at(total, self._targets, weights[self._terms] * sums[self._sources])
         return dict(zip(self._monomials, total.tolist(), strict=True))
 
 
