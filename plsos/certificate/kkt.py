@@ -6,6 +6,7 @@ The Lagrangian f − Σ λᵢ·gᵢ has f's own Hessian, so it is its least valu
 from __future__ import annotations
 
 import math
+from itertools import chain
 
 import numpy as np
 from flint import fmpq
@@ -71,10 +72,13 @@ def of_multipliers(problem: Problem, point: Floats) -> Certificate | None:
 
 def _gram(quadratic: Polynomial, index: dict[str, int]) -> Floats:
     """Its matrix in the basis (1, x), without the constant."""
-    gram = np.zeros((len(index) + 1,) * 2)
-    for monomial, c in quadratic.terms.items():
-        if monomial:
-            gram[index[monomial[0]], index[monomial[1]] if monomial[1:] else 0] = to_float(c)
+    gram, terms = np.zeros((len(index) + 1,) * 2), quadratic.terms
+    degrees = np.fromiter(map(len, terms), np.int64)
+    letters = np.fromiter(map(index.__getitem__, chain.from_iterable(terms)), np.int64)
+    values, ends = np.fromiter(map(float, terms.values()), float), np.cumsum(degrees)
+    kept = degrees > 0
+    first, last = letters[(ends - degrees)[kept]], letters[ends[kept] - 1]
+    gram[first, last * (degrees[kept] - 1)] = values[kept]
     return (gram + gram.T) / 2
 
 

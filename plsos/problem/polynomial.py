@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 from flint import fmpq
@@ -34,7 +35,9 @@ class Polynomial:
     __slots__ = ("terms",)
 
     def __init__(self, terms: Mapping[Monomial, fmpq] | None = None) -> None:
-        self.terms: dict[Monomial, fmpq] = {m: c for m, c in (terms or {}).items() if c}
+        self.terms: dict[Monomial, fmpq] = dict(terms or {})
+        if not all(self.terms.values()):
+            self.terms = dict(compress(self.terms.items(), self.terms.values()))
 
     @classmethod
     def constant(cls, value: fmpq | int) -> Polynomial:

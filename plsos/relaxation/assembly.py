@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, count
+from itertools import chain, count, repeat
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -108,7 +108,9 @@ class Assembly:
             )
         if ideal.span.rows:
             standard = _index([])
-            forms = [ideal.span.remainder({monomial: fmpq(1)}) for monomial in self._monomials]
+            reduced = {pivot: ideal.span.remainder({pivot: fmpq(1)}) for pivot in ideal.span.rows}
+            alone = map(dict.fromkeys, zip(self._monomials), repeat(fmpq(1)))
+            forms = list(map(reduced.get, self._monomials, alone))
             matrix, self.columns = _product(matrix, _rows(forms, standard)), list(standard)
         sizes = tuple(len(block.basis) for block in blocks)
         self.pencil = Pencil(sizes, matrix, tuple(block.monomials for block in blocks))
@@ -160,9 +162,9 @@ def _index(monomials: Sequence[Monomial]) -> dict[Monomial, int]:
     return defaultdict(count(len(monomials)).__next__, zip(monomials, count(), strict=False))
 
 
-def _rows(rows: Sequence[Mapping[Monomial, fmpq]], index: dict[Monomial, int]) -> sparse.csr_array:
-    columns = [index[m] for row in rows for m in row]
-    values = [float(c) for row in rows for c in row.values()]
+def _rows(rows: Sequence[Terms], index: dict[Monomial, int]) -> sparse.csr_array:
+    columns = list(map(index.__getitem__, chain.from_iterable(rows)))
+    values = list(map(float, chain.from_iterable(map(dict.values, rows))))
     starts = np.cumsum([0, *map(len, rows)])
     return sparse.csr_array((values, columns, starts), (len(rows), len(index)))
 

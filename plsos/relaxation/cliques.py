@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable, Sequence
+from itertools import chain, combinations, repeat
 
 from plsos.problem.problem import Problem
 
@@ -71,7 +72,10 @@ def _neighbours(problem: Problem) -> dict[str, set[str]]:
     """For each variable that occurs, the others that it meets in a term or a constraint."""
     links: Iterable[Iterable[str]] = {frozenset(c.polynomial.names) for c in problem.constraints}
     if frozenset(problem.variables) not in links:
-        links = {*links, *map(frozenset, problem.objective.terms)}
+        # Dense terms share their pairs of variables, so there are far fewer of those.
+        groups = set(map(frozenset, problem.objective.terms))
+        pairs = chain.from_iterable(map(combinations, groups, repeat(2)))
+        links = {*links, *zip(problem.objective.names), *pairs}
     met: dict[str, set[str]] = {name: set() for name in problem.variables}
     for link in links:
         for name in link:

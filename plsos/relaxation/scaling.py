@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
+from operator import lt
 
 import numpy as np
 from flint import fmpq
@@ -127,7 +128,7 @@ def choose_scaling(
     if highest_degree(problem) * np.log1p(offset.max(initial=0)) > np.log(MOST_REACH):
         centre = np.where(boxed, middle, centre)
     at_centre = {n: (to_exact(c), fmpq(1)) for n, c in zip(names, centre, strict=True) if c}
-    sizes = _axis_sizes(problem.objective.substitute(at_centre), names)
+    sizes = _axis_sizes(problem.objective, at_centre, names)
     scale = np.array([_balance(axis) for axis in sizes]) * np.where(boxed, 1, INNER)
     scale = np.maximum(np.minimum(scale, width), spread)
     # Along the other axes the objective is one power: give that the height of the rest.
@@ -173,10 +174,16 @@ def _shift_work(problem: Problem) -> float:
     return float((degrees * 2 ** np.minimum(distinct, 64))[degrees > 2].sum())
 
 
-def _axis_sizes(objective: Polynomial, names: Sequence[str]) -> list[dict[int, float]]:
-    """For each variable, the size of the coefficient of each of its powers above the first."""
+def _axis_sizes(
+    objective: Polynomial, change: Mapping[str, tuple[fmpq, fmpq]], names: Sequence[str]
+) -> list[dict[int, float]]:
+    """For each variable, the size of the coefficient of each power above the first, after `change`.
+
+    Only terms with a repeated variable add to those.
+    """
     sizes: dict[str, dict[int, float]] = {name: {} for name in names}
-    terms = objective.terms
+    repeated = map(lt, map(len, map(set, objective.terms)), map(len, objective.terms))
+    terms = Polynomial(dict(compress(objective.terms.items(), repeated))).substitute(change).terms
     for monomial in compress(terms, map((1).__eq__, map(len, map(set, terms)))):
         if len(monomial) > 1:
             sizes[monomial[0]][len(monomial)] = abs(float(terms[monomial]))

@@ -179,7 +179,9 @@ class Annealing(PolynomialSolver):
         scaling, relaxation = self._posed(structure, presolve=False)
         if relaxation is not None:
             prove_on_face(bracket, scaling, relaxation)
-            self._remark = "The bound is from annealing, as the face of the best point stalled."
+            self._remark = (
+                "The bound is from annealing, as the face of the best point did not close."
+            )
         return bracket.closed()
 
     def _posed(

@@ -1,13 +1,14 @@
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 import pytest
+from flint import fmpz_mat
 
 from plsos import NotProved, Problem
 from plsos.certificate.infeasibility import of_contradiction, of_infeasibility
 from plsos.certificate.repair import GramRepair
-from plsos.certificate.rounding import round_candidate
+from plsos.certificate.rounding import exact_squares, round_candidate
 from plsos.certificate.verify import verify
 from plsos.mmw.anneal.exact import anneal_exactly
 from plsos.mmw.classical import ClassicalOracle
@@ -95,3 +96,24 @@ def test_contradictory_equalities_prove_infeasibility_of_their_own_problem_only(
     verify(problem, claim)
     with pytest.raises(NotProved):
         verify(Problem("x", ["x*y == 1", "x == 1"]), claim)
+
+
+@pytest.mark.parametrize(("size", "bits"), list(product((1, 7, 130), (0, 20, 26, 27, 30, 52))))
+def test_a_product_in_limbs_is_exact(size, bits):
+    roots = np.random.default_rng(0).integers(-(2**bits), 2**bits + 1, (3, size, size))
+    roots[0], roots[1] = 2**bits, 1 - 2**bits
+    for root, gram in zip(roots.tolist(), exact_squares(roots).tolist(), strict=True):
+        assert fmpz_mat(gram) == fmpz_mat(root) * fmpz_mat(root).transpose()
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_a_spare_share_of_the_value_buys_a_shorter_proof(name):
+    relaxation = relaxed(PROBLEMS[name], 2)
+    repair, lengths = GramRepair(relaxation), []
+    candidate = repair.candidate(annealed(relaxation, 2))
+    for spare in 1e-9, 1e-6, 1e-3:
+        certificate = proved(relaxation, repair.coarsened(candidate, spare))
+        assert float(certificate.bound) > relaxation.bound(candidate.value - 1.5 * spare)
+        lengths.append(np.abs(certificate.squares[0].root).max().item().bit_length())
+    assert 42 > lengths[0] > lengths[1] + 6 > lengths[2] + 12
+    assert repair.coarsened(candidate, 0.0) is repair.coarsened(candidate, -1.0) is None

@@ -119,3 +119,10 @@ def test_expand_agrees_with_the_dense_quadratic_form(seed):
     for x, y in rng.integers(-20, 20, (10, 2)).tolist():
         b = weights @ [1, x, y, x * x, x * y]
         assert expanded(squares).evaluate({"x": fmpq(x), "y": fmpq(y)}) == int(b @ gram @ b)
+
+
+def test_a_monomial_in_two_spellings_is_not_counted_once():
+    """x² − 2xy + y² is a square, but with a second −2yx the objective has no bound."""
+    terms = {**((X - Y) * (X - Y)).terms, ("y", "x"): fmpq(-2)}
+    with pytest.raises(NotProved, match="two ways"):
+        verify(Problem(Polynomial(terms)), proof(0, square(X - Y)))

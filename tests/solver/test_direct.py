@@ -8,15 +8,17 @@ from scipy.optimize import minimize
 import plsos
 from plsos.certificate.kkt import of_multipliers
 from plsos.certificate.verify import verify
-from plsos.mmw.certify.rough import rough_exponential
+from plsos.mmw.certify.equations import Equations
+from plsos.mmw.certify.rough import _highest, rough_exponential
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import to_exact
+from plsos.relaxation.face import Face
 from plsos.search.local import LocalSearch
 from plsos.search.newton import refine
 from plsos.search.numeric import FloatPolynomials
 from plsos.solver import annealing
 from tests.referee import relaxation_value
-from tests.relaxation.examples import random_polynomial
+from tests.relaxation.examples import random_polynomial, relaxed
 
 
 def solve(problem, **options):
@@ -131,3 +133,50 @@ def test_a_slow_descent_leads_to_a_better_point(any_size, monkeypatch):
     result = solve("x^4 - x^2 + 0.1*x + y^4 + y^2 + x^2*y/10", subject_to="x^2 + y^2 <= 1")
     assert result.history[0].upper_bound > -0.2 > -0.3 > result.upper_bound
     assert result.status == "optimal" and "no annealing" in result.message
+
+
+def test_a_stalled_face_leaves_a_proved_bound_for_annealing_to_improve(any_size):
+    problem = plsos.Problem(
+        "x^4*y^2 + x^2*y^4 + z^6 - 3*x^2*y^2*z^2 + x/500", "x^2 + y^2 + z^2 <= 1"
+    )
+    result, value = solve(problem), relaxation_value(problem, 3)
+    assert "from annealing" in result.message and result.lower_bound == pytest.approx(
+        value, abs=1e-5
+    )
+
+    def interrupt(progress):
+        if progress.lower_bound is not None:
+            raise KeyboardInterrupt
+
+    early = solve(problem, progress=interrupt)
+    assert "no annealing" in early.message and 20 * value < early.lower_bound <= value
+
+
+def test_a_large_proof_has_far_fewer_bits_than_a_float():
+    result = solve(ball(13, 0))
+    assert result.status == "optimal"
+    assert max(np.abs(squares.root).max() for squares in result.certificate.squares) < 2**40
+
+
+def test_the_highest_energy_is_followed():
+    rng, stack = np.random.default_rng(0), np.zeros((2, 40, 40), np.float32)
+    probes, direction = np.zeros_like(stack[..., :1]), rng.normal(size=40)
+    for _ in range(10):
+        noise = rng.normal(size=stack.shape) / 20
+        stack += noise + noise.mT + np.outer(direction, direction) * [[[0.01]], [[0.05]]]
+        found = _highest(stack, probes)
+    assert found == pytest.approx(np.linalg.eigvalsh(stack).max(), 0.02)
+
+
+@pytest.mark.parametrize(
+    "constraints", [[], ["x^2 + y^2 <= 1"], ["x >= 0", "y >= 0"], ["x*y == 1", "x^2 <= 4"]]
+)
+def test_the_preconditioner_inverts_the_dense_matrix(constraints):
+    objective = "x^3 + y^3 - x*y" if "x >= 0" in constraints else "x^4 + y^4 + x*y + x"
+    relaxation, rng = relaxed(plsos.Problem(objective, constraints), 2), np.random.default_rng(0)
+    face, pencil = Face.of(relaxation, []), relaxation.pencil
+    sizes = 10 ** rng.uniform(-2, 2, len(pencil.sizes))
+    a = pencil.matrix.toarray().T * face.entry_scales * np.sqrt(pencil.spread(sizes))
+    z = rng.normal(size=pencil.count)
+    inverse = Equations(face, relaxation.target).preconditioner(sizes)
+    assert inverse(a @ a.T @ z) == pytest.approx(z, abs=1e-4)
