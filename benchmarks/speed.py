@@ -21,7 +21,7 @@ import plsos
 
 ACCURACY = 1e-4
 PROVED = {"device": "classical", "tol": 0, "atol": ACCURACY}
-SIZES, INSTANCES = (15, 20, 25, 30), range(300, 303)
+SIZES, INSTANCES = (15, 20, 25, 30), range(400, 405)
 """No constant was chosen on these instances."""
 
 CLARABEL_CAP = 150

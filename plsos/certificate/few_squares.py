@@ -18,8 +18,11 @@ from plsos.certificate.verify import Certificate, Squares
 from plsos.problem.polynomial import Constraint, Monomial, Polynomial
 from plsos.problem.problem import Problem
 from plsos.problem.rational import to_exact
+from plsos.relaxation.assembly import Block
 from plsos.relaxation.basis import NewtonPolytope
 from plsos.relaxation.ideal import Ideal
+from plsos.relaxation.lasserre import relax
+from plsos.relaxation.multipliers import ONE
 from plsos.relaxation.products import pair_products
 from plsos.runtime.types import Floats
 
@@ -35,14 +38,20 @@ REFINEMENTS = 24
 
 
 def of_few_squares(problem: Problem, rng: np.random.Generator) -> Certificate | None:
-    """From no more squares than variables, modulo the linear equalities, if they are found."""
+    """From no more squares than variables, modulo the linear equalities, if they are found.
+
+    Raises `NoCertificate` if the coefficients show that the objective is no sum of squares at all.
+    """
     planes = [
         c if c.polynomial.degree == 1 else Constraint(Polynomial()) for c in problem.constraints
     ]
     ideal = Ideal(Problem(0, planes, variables=problem.variables), problem.objective.degree)
     reduced = Polynomial(ideal.span.remainder(problem.objective.terms))
     basis = list(islice(NewtonPolytope(reduced, reduced.names).basis(reduced.names), MOST_ROWS + 1))
-    if not 1 < len(basis) <= MOST_ROWS or (gram := _gram(reduced, basis, rng)) is None:
+    if not 1 < len(basis) <= MOST_ROWS:
+        return None
+    relax(free := Problem(reduced), [Block.of_monomials(ONE, basis)], Ideal(free, 0))
+    if (gram := _gram(reduced, basis, rng)) is None:
         return None
     gram[0, 0], squares = reduced.terms.get((), 0), []
     for k in range(1, len(basis)):  # LDLᵀ, which leaves the bound in the constant's entry

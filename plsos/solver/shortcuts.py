@@ -11,6 +11,7 @@ from plsos.certificate.few_squares import of_few_squares
 from plsos.certificate.kkt import of_multipliers
 from plsos.certificate.verify import NotProved
 from plsos.errors import InputError
+from plsos.relaxation.facial import NoCertificate
 from plsos.relaxation.scaling import Scaling
 from plsos.solver.bracket import Bracket
 
@@ -32,7 +33,7 @@ def by_squares(bracket: Bracket, scaling: Scaling) -> bool:
     """Whether writing the objective as a constant plus a few squares does."""
     problem, certificate = bracket.minimisation, None
     with (
-        suppress(NotProved, InputError, ArithmeticError, np.linalg.LinAlgError),
+        suppress(NotProved, NoCertificate, InputError, ArithmeticError, np.linalg.LinAlgError),
         np.errstate(all="ignore"),
     ):
         for factor in SCALES:
