@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,9 @@ from plsos.solver.prover import Prover
 MOST_FACES = 4
 """How many best points are tried before annealing takes over."""
 
+LAST_STARTS = 16
+"""Random starts after a stall. They find a minimum with a fifth of the space 97 times in 100."""
+
 
 def tests_at_best(
     bracket: Bracket, scaling: Scaling, relaxation: Relaxation
@@ -33,28 +36,43 @@ def tests_at_best(
 
 
 def prove_on_face(bracket: Bracket, scaling: Scaling, relaxation: Relaxation) -> None:
-    """Try to prove the best value with no device, and start again at each better point."""
+    """Try to prove the best value with no device, and start again at each better point.
+
+    A slow descent suggests that there is one. It is sought where the weights drift, and from one
+    more random start each time.
+    """
     remark = "The bound is from the face of the best point, with no annealing."
     prover, search = Prover(bracket, scaling, relaxation, remark=remark), bracket.search
+
+    def improves(starts: Iterable[Floats], level: float) -> bool:
+        for start in starts:
+            if not bracket.out_of_time():
+                search.polish(scaling.invert(start))
+            if (search.value or 0) < level:
+                return True
+        return False
+
+    def scattered(count: int) -> Floats:
+        return bracket.rng.uniform(-1, 1, (count, len(scaling.variables)))
 
     def proposals() -> Iterator[Proposal]:
         for _ in range(MOST_FACES):
             value, (equations, _) = search.value or 0, tests_at_best(bracket, scaling, relaxation)
-            goal = prover.goal(value, 1.0)
-            relative = goal / float(relaxation.unit)
+            goal, drifts = prover.goal(value, 1.0), 0
+            relative, better = goal / float(relaxation.unit), value - goal / 10
             for found in certify_roughly(
                 equations, relative, bracket.tally, bounded=search.bounded
             ):
                 if found.moments is not None:
                     start = (bracket.best_points()[0] - scaling.centre) / scaling.scale
-                    search.polish(
-                        scaling.invert(_ahead(relaxation, equations.face, found.moments, start))
-                    )
-                    if (search.value or 0) < value - goal / 10:
+                    ahead = _ahead(relaxation, equations.face, found.moments, start)
+                    if improves([ahead, *scattered(drifts)], better):
                         break
+                    drifts += 1
                 yield replace(found, moments=None)
             else:
-                return
+                if not (drifts and improves(scattered(LAST_STARTS), better)):
+                    return
 
     prover.run(proposals())
 
