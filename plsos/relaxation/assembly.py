@@ -87,25 +87,23 @@ class Assembly:
         multipliers = [block.multiplier.polynomial.terms for block in blocks]
         lengths = np.fromiter(map(len, multipliers), np.int64, len(blocks))
         coefficients = objects(chain.from_iterable(g.values() for g in multipliers))
-        # Each product of a block's basis meets each term of its multiplier.
+        # Product `_sources[k]` of a block's basis, times term `_terms[k]` of its multiplier, is
+        # monomial `_targets[k]`.
         starts = np.cumsum(lengths) - lengths
         self._sources, terms = ranges(starts[products.lists], lengths[products.lists])
         factors = objects(chain.from_iterable(multipliers))
         self._lengths, self._coefficients, self._terms = lengths, coefficients, terms
         self._targets, self._monomials = products.times(self._sources, factors, terms)
 
-        values, shape = (
-            coefficients.astype(float)[terms],
-            (len(products.last), len(self._monomials)),
-        )
+        values = coefficients.astype(float)[terms]
+        shape = len(products.last), len(self._monomials)
         rows = np.append(0, np.cumsum(lengths[products.lists]))
         matrix = sparse.csr_array((values, self._targets, rows), shape)[products.flat()]
         self.columns = self._monomials
         if not all(block.monomials for block in blocks):
             changes = (_rows([b.terms for b in k.basis], _index(k.support)) for k in blocks)
-            matrix = _product(
-                sparse.block_diag([sparse.kron(c, c) for c in changes], "csr"), matrix
-            )
+            change = sparse.block_diag([sparse.kron(c, c) for c in changes], "csr")
+            matrix = _product(change, matrix)
         if ideal.span.rows:
             standard = _index([])
             reduced = {pivot: ideal.span.remainder({pivot: fmpq(1)}) for pivot in ideal.span.rows}

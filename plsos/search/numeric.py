@@ -1,10 +1,9 @@
-"""Polynomials in floating point, with their first two derivatives."""
+"""Polynomials as arrays: their values, rounded or exact, and their first two derivatives."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from operator import attrgetter
@@ -19,99 +18,12 @@ from plsos.problem.polynomial import Polynomial
 from plsos.problem.rational import to_float
 from plsos.runtime.arrays import numbered, objects
 from plsos.runtime.types import Floats, Ints, Objects
+from plsos.search.terms import DenseTerms, TermArrays, sums
 
 EPSILON = sys.float_info.epsilon
 
 LOG_LENGTH_LIMIT = 50.0
 """The logarithm of a natural length is clipped here, so that its low powers stay finite."""
-
-FEWEST_TERMS, FILL = 1000, 4
-"""A polynomial with this many terms is held as a matrix, which is about ten times faster, if one in
-so many of that matrix's entries is not zero."""
-
-
-@dataclass(frozen=True)
-class _Terms:
-    """Term t is coefficients[t] · Π_s powers[factors[s, t]], where powers[i·stride + e] = xᵢᵉ.
-
-    It belongs to polynomial rows[t], differentiated by the variables by[0][t], by[1][t], ...
-    """
-
-    coefficients: Floats
-    factors: Ints
-    stride: int
-    rows: Ints
-    by: tuple[Ints, ...] = ()
-
-    def at(self, point: Floats) -> Floats:
-        powers, values = _powers(point, self.stride).ravel(), self.coefficients
-        for slot in self.factors:
-            values = values * powers.take(slot)
-        return values
-
-    def derivative(self) -> _Terms:
-        slots, terms = np.nonzero(self.factors % self.stride)
-        variables, exponents = np.divmod(self.factors[slots, terms], self.stride)
-        factors = self.factors.take(terms, axis=1)
-        factors[slots, np.arange(len(terms))] -= 1
-        by = (*(earlier[terms] for earlier in self.by), variables)
-        coefficients = self.coefficients[terms] * exponents
-        return _Terms(coefficients, factors, self.stride, self.rows[terms], by)
-
-    def part(self, terms: Ints) -> _Terms:
-        """Some of the terms, before any is differentiated."""
-        factors = self.factors.take(terms, axis=1)
-        return _Terms(self.coefficients[terms], factors, self.stride, self.rows[terms])
-
-
-@dataclass(frozen=True)
-class _Dense:
-    """A polynomial with many terms, whose gradient is `matrix` times the distinct `monomials`.
-
-    Its value follows by Euler's identity: x·∇p = d·p for each homogeneous part p of degree d.
-    """
-
-    constant: float
-    matrix: Floats
-    monomials: _Terms
-    degrees: Ints
-
-    @classmethod
-    def of(cls, terms: _Terms, dimension: int) -> _Dense | None:
-        """None if the matrix would be mostly zeros."""
-        places = len(terms.factors), dimension * terms.stride
-        if len(terms.rows) < FEWEST_TERMS or places[1] ** places[0] >= 2**63:
-            return None
-        first = terms.derivative()
-        factors = np.sort(first.factors * (first.factors % terms.stride > 0), axis=0)
-        codes = places[1] ** np.arange(places[0]) @ factors
-        _, distinct, columns = np.unique(codes, return_index=True, return_inverse=True)
-        count = len(distinct)
-        if dimension * count > FILL * len(codes):
-            return None
-        matrix = _sums(first.by[0] * count + columns, first.coefficients, dimension * count)
-        monomials = _Terms(
-            np.ones(count), factors.take(distinct, axis=1), terms.stride, np.arange(count)
-        )
-        degrees = 1 + (monomials.factors % terms.stride).sum(axis=0)
-        constant = terms.coefficients[~terms.factors.any(axis=0)].sum()
-        return cls(float(constant), matrix.reshape(dimension, count), monomials, degrees)
-
-    def value(self, point: Floats) -> float:
-        monomials = self.monomials.at(point) / self.degrees
-        return self.constant + float(point @ (self.matrix @ monomials))
-
-    def gradient(self, point: Floats) -> Floats:
-        return self.matrix @ self.monomials.at(point)
-
-    def hessian(self, point: Floats) -> Floats:
-        slopes = np.zeros(self.matrix.shape[::-1])
-        slopes[self._slopes.rows, self._slopes.by[0]] = self._slopes.at(point)
-        return self.matrix @ slopes
-
-    @cached_property
-    def _slopes(self) -> _Terms:
-        return self.monomials.derivative()
 
 
 class FloatPolynomials:
@@ -142,24 +54,24 @@ class FloatPolynomials:
         stride = int(exponents.max(initial=0)) + 1
         factors = np.zeros((slots.max(initial=-1) + 1, len(monomials)), np.int64)
         factors[slots, terms] = columns * stride + exponents
-        self._terms = _Terms(self.coefficients, factors, stride, self.rows)
+        self._terms = TermArrays(self.coefficients, factors, stride, self.rows)
 
     @cached_property
-    def _dense(self) -> _Dense | None:
+    def _dense(self) -> DenseTerms | None:
         """The first polynomial, if it is large and dense."""
-        return _Dense.of(self._terms.part(np.flatnonzero(self.rows == 0)), self.dimension)
+        return DenseTerms.of(self._terms.part(np.flatnonzero(self.rows == 0)), self.dimension)
 
     @cached_property
-    def _sparse(self) -> _Terms:
+    def _sparse(self) -> TermArrays:
         """The other terms."""
         return self._terms.part(np.flatnonzero(self.rows)) if self._dense else self._terms
 
     @cached_property
-    def _first(self) -> _Terms:
+    def _first(self) -> TermArrays:
         return self._sparse.derivative()
 
     @cached_property
-    def _second(self) -> _Terms:
+    def _second(self) -> TermArrays:
         return self._first.derivative()
 
     @cached_property
@@ -180,9 +92,8 @@ class FloatPolynomials:
         logs = np.log(np.maximum(np.abs(self.coefficients), np.finfo(float).tiny))
         # With the means removed, lengths that the data leave open come out near 1.
         logs -= np.bincount(rows, logs)[rows] / np.bincount(rows)[rows]
-        fit = lsqr(
-            sparse.hstack([exponents, members], format="csr"), -logs, atol=1e-4, iter_lim=50
-        )[0]
+        system = sparse.hstack([exponents, members], format="csr")
+        fit = lsqr(system, -logs, atol=1e-4, iter_lim=50)[0]
         return np.exp(np.clip(fit[: self.dimension], -LOG_LENGTH_LIMIT, LOG_LENGTH_LIMIT))
 
     def is_coercive(self) -> bool:
@@ -191,16 +102,15 @@ class FloatPolynomials:
         It does if its leading terms are positive squares, with a power of each variable among them.
         """
         own = self.rows == 0
-        leading = self._terms.part(
-            np.flatnonzero(own & (self.degrees == self.degrees[own].max(initial=0)))
-        )
+        degree = self.degrees[own].max(initial=0)
+        leading = self._terms.part(np.flatnonzero(own & (self.degrees == degree)))
         exponents = leading.factors % leading.stride
-        if not leading.factors.any() or (exponents % 2).any() or (leading.coefficients <= 0).any():
+        if not degree or (exponents % 2).any() or (leading.coefficients <= 0).any():
             return False
         return int(np.count_nonzero(~exponents[1:].any(axis=0))) == self.dimension
 
     def values(self, point: Floats) -> Floats:
-        values = _sums(self._sparse.rows, self._sparse.at(point), self.count)
+        values = sums(self._sparse.rows, self._sparse.at(point), self.count)
         if self._dense:
             values[0] = self._dense.value(point)
         return values
@@ -211,25 +121,30 @@ class FloatPolynomials:
         ratios = list(map(float.as_integer_ratio, point.tolist()))
         bits = max((q for _, q in ratios), default=1).bit_length() - 1
         whole = objects((p << bits) // q for p, q in ratios)  # the point, times 2^bits
-        numerators, denominators = (part[kept] for part in self._ratios)
-        values = replace(self._terms.part(kept), coefficients=numerators).at(whole)
+        values, denominators = (part[kept] for part in self._ratios)
+        factors, stride = self._terms.factors[:, kept], self._terms.stride
+        used = np.flatnonzero(np.bincount(factors.ravel()))
+        powers = np.empty(len(point) * stride, object)
+        powers[used] = whole[used // stride] ** (used % stride).astype(object)
+        for slot in factors:
+            values = values * powers[slot]
         # Terms of one polynomial, degree and denominator are added up as they are.
         owners, degrees = self.rows[kept], self.degrees[kept]
         kinds = owners * (degrees.max(initial=0) + 1) + degrees
         numbers, last = numbered(denominators * int(kinds.max(initial=0) + 1) + kinds)
-        sums, totals = np.zeros(len(last), object), np.full(self.count, fmpq(0), object)
-        np.add.at(sums, numbers, values)
+        wholes, totals = np.zeros(len(last), object), np.full(self.count, fmpq(0), object)
+        np.add.at(wholes, numbers, values)
         under = denominators[last] << (bits * degrees[last]).astype(object)
-        np.add.at(totals, owners[last], objects(map(fmpq, sums, under)))
+        np.add.at(totals, owners[last], objects(map(fmpq, wholes, under)))
         return totals[np.asarray(rows)]
 
     def sizes(self, point: Floats) -> Floats:
         """The sum of each polynomial's terms in absolute value: the scale of its rounding error."""
-        return _sums(self.rows, np.abs(self._terms.at(point)), self.count)
+        return sums(self.rows, np.abs(self._terms.at(point)), self.count)
 
     def jacobian(self, point: Floats) -> Floats:
         """The gradients, one a row."""
-        flat = _sums(self._jacobian_cells, self._first.at(point), self.count * self.dimension)
+        flat = sums(self._jacobian_cells, self._first.at(point), self.count * self.dimension)
         if self._dense:
             flat[: self.dimension] = self._dense.gradient(point)
         return flat.reshape(self.count, self.dimension)
@@ -237,27 +152,12 @@ class FloatPolynomials:
     def gradient(self, point: Floats, weights: Floats) -> Floats:
         """The gradient of Σ weightsᵢ·pᵢ."""
         first = self._first
-        gradient = _sums(first.by[0], first.at(point) * weights[first.rows], self.dimension)
+        gradient = sums(first.by[0], first.at(point) * weights[first.rows], self.dimension)
         return gradient + weights[0] * self._dense.gradient(point) if self._dense else gradient
 
     def hessian(self, point: Floats, weights: Floats) -> Floats:
         """The Hessian of Σ weightsᵢ·pᵢ, dense."""
         second, n = self._second, self.dimension
         cells = second.by[0] * n + second.by[1]
-        hessian = _sums(cells, second.at(point) * weights[second.rows], n * n).reshape(n, n)
+        hessian = sums(cells, second.at(point) * weights[second.rows], n * n).reshape(n, n)
         return hessian + weights[0] * self._dense.hessian(point) if self._dense else hessian
-
-
-def _powers(point: Floats, count: int) -> Floats:
-    """Vandermonde's matrix. NumPy's goes row by row, which is slow for many variables."""
-    if len(point) <= 8 * count:
-        return np.vander(point, count, increasing=True)
-    powers = np.empty((len(point), count), point.dtype)
-    powers[:, 0] = 1
-    for exponent in range(1, count):
-        np.multiply(powers[:, exponent - 1], point, out=powers[:, exponent])
-    return powers
-
-
-def _sums(cells: Ints, values: Floats, length: int) -> Floats:
-    return np.bincount(cells, values, length).astype(np.float64, copy=False)

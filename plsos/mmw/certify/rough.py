@@ -70,7 +70,7 @@ PROJECTION = 1e-5
 def rough_exponential(stack: Floats, squarings: int) -> Floats:
     """About exp(−H) for each matrix, as (I − H/s)^s with s = 2^squarings."""
     power = stack * -(0.5**squarings)
-    power.reshape(len(stack), -1)[:, :: stack.shape[1] + 1] += 1
+    np.einsum("kii->ki", power)[:] += 1
     for _ in range(squarings):
         power = power @ power.mT
     return power
