@@ -21,7 +21,7 @@ import plsos
 
 ACCURACY = 1e-4
 PROVED = {"device": "classical", "tol": 0, "atol": ACCURACY}
-SIZES, INSTANCES = (15, 20, 25, 30), range(500, 505)
+SIZES, INSTANCES = (15, 20, 25, 30), range(600, 605)
 """No constant was chosen on these instances."""
 
 CLARABEL_CAP = 150

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, takewhile
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from plsos.search.feasible import project, push_inside, snap
 from plsos.search.newton import Stationary, refine
 from plsos.search.numeric import EPSILON
 from plsos.search.scaled_problem import ScaledProblem
+from plsos.search.screening import screened
 from plsos.search.starts import is_convex_quadratic, starting_points
 
 MOST_MINIMIZERS = 64
@@ -91,7 +93,10 @@ class LocalSearch:
 
         with _quiet():
             convex = is_convex_quadratic(self._scaled)
-            starts = starting_points(self._scaled, self.lower, self.upper, self._rng)
+            arguments = self._scaled, self.lower, self.upper, self._rng
+            chosen = [] if convex else screened(*arguments)
+            plain = takewhile(lambda _: not (chosen and self._found), starting_points(*arguments))
+            starts = chain(chosen, plain)
             for done, start in enumerate(starts):
                 spent = done >= SURE_STARTS and iterations > ITERATIONS
                 if spent or stop() or len(self.escapes) >= MOST_ESCAPES:

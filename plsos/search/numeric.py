@@ -57,14 +57,14 @@ class FloatPolynomials:
         self._terms = TermArrays(self.coefficients, factors, stride, self.rows)
 
     @cached_property
-    def _dense(self) -> DenseTerms | None:
+    def dense(self) -> DenseTerms | None:
         """The first polynomial, if it is large and dense."""
         return DenseTerms.of(self._terms.part(np.flatnonzero(self.rows == 0)), self.dimension)
 
     @cached_property
     def _sparse(self) -> TermArrays:
         """The other terms."""
-        return self._terms.part(np.flatnonzero(self.rows)) if self._dense else self._terms
+        return self._terms.part(np.flatnonzero(self.rows)) if self.dense else self._terms
 
     @cached_property
     def _first(self) -> TermArrays:
@@ -111,8 +111,8 @@ class FloatPolynomials:
 
     def values(self, point: Floats) -> Floats:
         values = sums(self._sparse.rows, self._sparse.at(point), self.count)
-        if self._dense:
-            values[0] = self._dense.value(point)
+        if self.dense:
+            values[0] = self.dense.value(point)
         return values
 
     def exact_values(self, point: Floats, rows: ArrayLike) -> Objects:
@@ -145,19 +145,30 @@ class FloatPolynomials:
     def jacobian(self, point: Floats) -> Floats:
         """The gradients, one a row."""
         flat = sums(self._jacobian_cells, self._first.at(point), self.count * self.dimension)
-        if self._dense:
-            flat[: self.dimension] = self._dense.gradient(point)
+        if self.dense:
+            flat[: self.dimension] = self.dense.gradient(point)
         return flat.reshape(self.count, self.dimension)
+
+    def sparse_rows(self, points: Floats) -> tuple[Floats, Floats]:
+        """The values and the Jacobian at each of many points, with zeros for the `dense` row."""
+
+        def added(cells: Ints, terms: TermArrays, length: int) -> Floats:
+            places = cells[:, None] + length * np.arange(len(points))
+            return sums(places.ravel(), terms.at_each(points).ravel(), length * len(points))
+
+        values = added(self._sparse.rows, self._sparse, self.count)
+        slopes = added(self._jacobian_cells, self._first, self.count * self.dimension)
+        return values.reshape(len(points), -1), slopes.reshape(len(points), self.count, -1)
 
     def gradient(self, point: Floats, weights: Floats) -> Floats:
         """The gradient of Σ weightsᵢ·pᵢ."""
         first = self._first
         gradient = sums(first.by[0], first.at(point) * weights[first.rows], self.dimension)
-        return gradient + weights[0] * self._dense.gradient(point) if self._dense else gradient
+        return gradient + weights[0] * self.dense.gradient(point) if self.dense else gradient
 
     def hessian(self, point: Floats, weights: Floats) -> Floats:
         """The Hessian of Σ weightsᵢ·pᵢ, dense."""
         second, n = self._second, self.dimension
         cells = second.by[0] * n + second.by[1]
         hessian = sums(cells, second.at(point) * weights[second.rows], n * n).reshape(n, n)
-        return hessian + weights[0] * self._dense.hessian(point) if self._dense else hessian
+        return hessian + weights[0] * self.dense.hessian(point) if self.dense else hessian

@@ -13,9 +13,6 @@ from plsos.search.scaled_problem import ScaledProblem
 # Starts = WORK / (terms + variables²), within these limits. The most take about 0.2 s on a small
 # problem; a dense quartic in 15 variables, with 3,876 terms, gets the fewest.
 WORK, FEWEST_STARTS, MOST_STARTS = 10_000, 2, 64
-# A missed minimum wastes a descent on its face, whose cost grows faster than a start's. So there is
-# also a start for every so many terms a variable, up to a limit.
-DENSE_TERMS, MOST_DENSE_STARTS = 100, 8
 
 
 def starting_points(
@@ -30,9 +27,7 @@ def starting_points(
     if not n:
         return
     natural = problem.floats.natural_lengths
-    terms = len(problem.floats.rows)
-    fewest = max(FEWEST_STARTS, min(terms // (DENSE_TERMS * n), MOST_DENSE_STARTS))
-    count = min(max(WORK // (terms + n * n), fewest), MOST_STARTS)
+    count = min(max(WORK // (len(problem.floats.rows) + n * n), FEWEST_STARTS), MOST_STARTS)
     orthants = rng.permutation(2**n) if 2**n <= count else None
     for k in range(count if orthants is not None else count - 1):
         if orthants is None:

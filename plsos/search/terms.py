@@ -33,6 +33,15 @@ class TermArrays:
             values = values * powers.take(slot)
         return values
 
+    def at_each(self, points: Floats) -> Floats:
+        """The terms, one a row, at many points, one a row of `points`."""
+        table = _powers(points.T.ravel(), self.stride).reshape(-1, len(points), self.stride)
+        powers = table.mT.reshape(-1, len(points))
+        values = self.coefficients[:, None]
+        for slot in self.factors:
+            values = values * powers.take(slot, axis=0)
+        return values
+
     def derivative(self) -> TermArrays:
         slots, terms = np.nonzero(self.factors % self.stride)
         variables, exponents = np.divmod(self.factors[slots, terms], self.stride)
@@ -87,6 +96,9 @@ class DenseTerms:
 
     def gradient(self, point: Floats) -> Floats:
         return self.matrix @ self.monomials.at(point)
+
+    def gradients(self, points: Floats) -> Floats:
+        return (self.matrix @ self.monomials.at_each(points)).T
 
     def hessian(self, point: Floats) -> Floats:
         slopes = np.zeros(self.matrix.shape[::-1])

@@ -49,7 +49,7 @@ def test_a_large_dense_polynomial_agrees_with_exact_differences():
 
     slopes = np.array([(value(x) - value()) / h for x in names], float).T
     bends = [(value(x, "x2") - value(x) - value("x2") + value()) / h**2 for x in names]
-    assert floats._dense is not None
+    assert floats.dense is not None
     assert floats.values(point) == pytest.approx(value().astype(float))
     assert floats.jacobian(point) == pytest.approx(slopes)
     assert floats.gradient(point, weights) == pytest.approx(weights @ slopes)

@@ -118,7 +118,7 @@ def test_a_large_quadratic_is_evaluated_as_its_matrix():
     }
     floats = FloatPolynomials([Polynomial(terms), slope @ x - 2], [str(v) for v in x])
     point = np.cos(np.arange(100))
-    assert floats._dense is not None
+    assert floats.dense is not None
     assert floats.values(point) == pytest.approx([point @ hessian @ point, slope @ point - 2])
     assert floats.gradient(point, np.array([2, 3])) == pytest.approx(
         4 * hessian @ point + 3 * slope
