@@ -17,15 +17,17 @@ from flint import fmpq
 from plsos.problem.input_limits import MAX_DEGREE, MAX_WORDS
 from plsos.problem.polynomial import Monomial
 
-_NUMBER = r"(?:[0-9]{1,99}+\.?+[0-9]{0,99}+|\.[0-9]{1,99}+)(?:[eE][-+]?+[0-9]{1,3}+)?+"
-_POWER = r"[A-Za-z][A-Za-z0-9_]*+(?:\[[0-9,]++\])*+(?:\^[1-9][0-9]?+)?+"
+# No group is possessive: before Python 3.11.5, one that failed partway kept what it had read.
+# So their repeats are bounded, as the matcher keeps a record of each.
+_NUMBER = r"(?:[0-9]{1,99}+\.?+[0-9]{0,99}+|\.[0-9]{1,99}+)(?:[eE][-+]?+[0-9]{1,3}+)?"
+_POWER = r"[A-Za-z][A-Za-z0-9_]*+(?:\[[0-9,]++\]){0,9}(?:\^[1-9][0-9]?+)?"
+_END = r"\s*+(?=[-+]|\Z)"
 _TERM = (
-    rf"\s*+([-+]?+)\s*+(?=[0-9.A-Za-z])(?:({_NUMBER})(?:/([1-9][0-9]{{0,99}}+))?+"
-    rf"(?: *+\* *+(?=[A-Za-z])|(?=\s*+(?:[-+]|\Z))))?+"
-    rf"((?:{_POWER}(?: *+\* *+{_POWER})*+)?+)\s*+(?=[-+]|\Z)"
+    r"\s*+([-+]?+)\s*+(?=[0-9.A-Za-z])"
+    rf"(?:({_NUMBER})(?:/([1-9][0-9]{{0,99}}+))?(?: *+\* *+(?=[A-Za-z])|(?={_END})))?"
+    rf"({_POWER}(?: *+\* *+{_POWER}){{0,99}})?{_END}"
 )
-_ONE_TERM = re.compile(_TERM, re.ASCII)
-_SUM = re.compile(rf"(?:{re.sub(r'[(](?![?])', '(?:', _TERM)})++", re.ASCII)
+_ONE_TERM, _SUM = re.compile(_TERM, re.ASCII), re.compile(rf"(?>{_TERM})+", re.ASCII)
 
 
 def read_expanded(
