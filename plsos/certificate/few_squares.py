@@ -50,6 +50,7 @@ def of_few_squares(problem: Problem, rng: np.random.Generator) -> Certificate | 
     basis = list(islice(NewtonPolytope(reduced, reduced.names).basis(reduced.names), MOST_ROWS + 1))
     if not 1 < len(basis) <= MOST_ROWS:
         return None
+    # Only for its refusal, which also ensures that every term is a product of two of the basis.
     relax(free := Problem(reduced), [Block.of_monomials(ONE, basis)], Ideal(free, 0))
     if (gram := _gram(reduced, basis, rng)) is None:
         return None
@@ -68,8 +69,6 @@ def _gram(
 ) -> fmpq_mat | None:
     """An exact Gram matrix of the objective less a constant, of the least rank that is found."""
     pairs, products = pair_products(basis)
-    if objective.terms.keys() - set(products):
-        return None
     unit = max(abs(c) for m, c in objective.terms.items() if m)
     target = [objective.terms.get(m, fmpq(0)) / unit for m in products]
     shape = -1, len(basis), len(basis)

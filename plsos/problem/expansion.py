@@ -46,15 +46,9 @@ class Expansion:
         if monomial in total:
             coefficient = total.pop(monomial) + coefficient
         bits = coefficient.height_bits()
-        self._words -= len(monomial) + bits // 64
-        if bits > MAX_BITS:
-            raise InputError(TOO_MANY_DIGITS)
-        if self._words < 0:
-            raise InputError(TOO_LARGE)
         if coefficient:
             total[monomial] = coefficient
-            if len(total) > MAX_TERMS:
-                raise InputError(TOO_MANY_TERMS)
+        self._charge(len(monomial) + bits // 64, bits, len(total))
 
     def collect(self, monomials: Sequence[tuple[str, ...]], coefficients: Sequence[fmpq]) -> Terms:
         """The sum of these terms, as `add` would give it; but all at once if none repeats."""
@@ -70,14 +64,19 @@ class Expansion:
     def hold(self, terms: Terms) -> list[int]:
         """Count finished terms against the limits, and give each coefficient's length in bits."""
         bits = list(map(fmpq.height_bits, terms.values()))
-        self._words -= sum(map(len, terms)) + sum(map(rshift, bits, repeat(6)))
-        if max(bits, default=0) > MAX_BITS:
+        words = sum(map(len, terms)) + sum(map(rshift, bits, repeat(6)))
+        self._charge(words, max(bits, default=0), len(terms))
+        return bits
+
+    def _charge(self, words: int, bits: int, terms: int) -> None:
+        """Take words from the allowance, for a sum of so many terms with a number this long."""
+        self._words -= words
+        if bits > MAX_BITS:
             raise InputError(TOO_MANY_DIGITS)
         if self._words < 0:
             raise InputError(TOO_LARGE)
-        if len(terms) > MAX_TERMS:
+        if terms > MAX_TERMS:
             raise InputError(TOO_MANY_TERMS)
-        return bits
 
     def multiply(self, left: Terms, right: Terms) -> Terms:
         if not left or not right:

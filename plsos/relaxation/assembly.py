@@ -150,6 +150,8 @@ class Assembly:
 
 def _on_support(block: Block, gram: Objects) -> Objects:
     """A block's Gram matrix in the monomials of its basis, flat."""
+    if block.monomials:
+        return gram
     size, support = len(block.basis), block.support
     change = fmpq_mat([[b.terms.get(m, 0) for m in support] for b in block.basis])
     return objects((change.transpose() * fmpq_mat(size, size, gram.tolist()) * change).entries())

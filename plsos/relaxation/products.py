@@ -32,7 +32,7 @@ class Products:
         self._codes = Codes()
         self._coded = coded = objects(self._codes.of(self.members))
         keys = (coded * len(lists))[self.left] * coded[self.right]
-        self.numbers, self.last = numbered(keys + self.owners[self.left] if lists[1:] else keys)
+        self.numbers, self.last = numbered(keys + self.owners[self.left])
 
     @cached_property
     def lists(self) -> Ints:
