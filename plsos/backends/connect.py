@@ -13,10 +13,11 @@ import pennylane as qml
 
 from plsos.backends.accounting.recorded import RecordedRunner
 from plsos.backends.local.device import SHOTS_PER_CIRCUIT, DeviceRunner
-from plsos.backends.local.noisy import Noise, NoisyRunner
+from plsos.backends.local.noise import noise_of
+from plsos.backends.local.noisy import NoisyRunner
 from plsos.backends.local.statevector import StateVectorRunner
 from plsos.backends.local.target import Target
-from plsos.backends.lookup import check_plugin, plugin_of
+from plsos.backends.lookup import check_plugin, is_metered, plugin_of
 from plsos.backends.machines import limits_of
 from plsos.backends.profile import Profile
 from plsos.backends.remote import service
@@ -25,6 +26,7 @@ from plsos.backends.remote.runner import RemoteRunner
 from plsos.backends.session import Session
 from plsos.errors import InputError
 from plsos.quantum.encodings.registry import open_encoding
+from plsos.quantum.gates.lattice import Lattice
 from plsos.quantum.oracle import DeviceOracle
 from plsos.quantum.preparation.qsvt import Qsvt, circuit_qubits
 from plsos.quantum.preparation.truncated import Truncated
@@ -53,19 +55,14 @@ def device_oracle(
     Under a cap, no device is built before the first job, and so before its price is checked.
     """
     cap = None if session is None else session.cap
-    limits = Limits() if profile is None else Limits(**limits_of(profile))
-    if cap is not None:
-        # The most that a simulator is given at once, so that no runner splits a priced task.
-        most = max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots)
-        limits = replace(limits, max_shots=min(limits.max_shots or most, most))
-        limits = Limits(**cap.limits) if cap.limits else limits
+    limits = replace(limits_for(profile), **(cap and cap.limits) or {})
 
     runner: Runner
     if profile is not None and profile.remote:
         assert session is not None and cap is not None
         name = profile.name
         client = RetryingClient(name, lambda: _service(profile, device), session.clock)
-        wires = _most_wires(profile, getattr(device, "wires", None))
+        wires = _most_wires(limits, getattr(device, "wires", None))
         limits = limits.narrowed(wires=wires)
         runner = RemoteRunner(client, limits, session.ledger, cap, session.seed)
     else:
@@ -81,11 +78,24 @@ def device_oracle(
 
     if preparer is not None:
         preparer = UsersPreparer(preparer)
-    preparer = preparer or (Truncated() if degree else Qsvt(open_encoding(encoding)))
+    elif degree:
+        preparer = Truncated(open_encoding(encoding), degree)
+    else:
+        preparer = Qsvt(open_encoding(encoding))
     oracle = DeviceOracle(
         runner, preparer, measure, amplify=amplify, limits=limits, meter=cap, rng=rng
     )
     return oracle, name
+
+
+def limits_for(profile: Profile | None) -> Limits:
+    if profile is None:
+        return Limits()
+    lattice = Lattice(profile.lattice["couplings"]) if profile.lattice else None
+    limits = Limits(**limits_of(profile), lattice=lattice)
+    # The most that a simulator is given at once, so that no runner splits a priced task.
+    most = max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots) if is_metered(profile) else None
+    return limits.narrowed(wires=len(lattice.qubits) if lattice else None, max_shots=most)
 
 
 def _service(profile: Profile, device: Any) -> service.Service:
@@ -119,10 +129,11 @@ def _profile_runner(
     if probe:
         # The narrowest circuit's device, so that a bad profile fails before a solve starts.
         shared(circuit_qubits(2, 1))
-    target = Target(profile.name, shared, _most_wires(profile, wires), profile.mixed, limits)
-    if profile.noise:
-        noise = Noise(**profile.noise)
-        return NoisyRunner(target, noise, rng, own=profile.device == "default.mixed")
+    target = Target(profile.name, shared, _most_wires(limits, wires), profile.mixed, limits)
+    if profile.noise or profile.lattice:
+        return NoisyRunner(
+            target, noise_of(profile.noise), rng, own=profile.device == "default.mixed"
+        )
     if profile.device in STATE_VECTOR_DEVICES:
         return StateVectorRunner(target, rng, by_block)
     return DeviceRunner(replace(target, device=seeded))
@@ -145,10 +156,10 @@ def _object_runner(device: Any) -> tuple[Runner, str]:
     return DeviceRunner(target, fused=name in STATE_VECTOR_DEVICES), name
 
 
-def _most_wires(profile: Profile, wires: Any) -> int | None:
+def _most_wires(limits: Limits, wires: Any) -> int | None:
     """`wires` is a device's own: a count, its labels, or None."""
     own = len(wires) if hasattr(wires, "__len__") else wires if type(wires) is int else None
-    return min((n for n in (profile.limits.get("wires"), own) if n is not None), default=None)
+    return min((n for n in (limits.wires, own) if n is not None), default=None)
 
 
 def _build(profile: Profile, wires: object, options: dict[str, Any]) -> qml.devices.Device:

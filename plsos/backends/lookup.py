@@ -12,6 +12,7 @@ from plsos.backends.machines import shipped_like
 from plsos.backends.profile import CLASSICAL, Profile, find_profile
 from plsos.backends.remote.service import SERVICES
 from plsos.errors import InputError
+from plsos.runtime.messages import option
 
 REMOTE_CLASSES = (
     "braket.pennylane_plugin.braket_device.BraketAws",
@@ -24,9 +25,10 @@ REMOTE_CLASSES = (
 
 
 def profile_of(device: Any) -> Profile | None:
-    """None for "classical" and for a local device object.
+    """None for "classical" and for most local device objects.
 
-    A remote device object gets the limits and prices of the shipped profile for its machine.
+    A remote device object gets the shipped profile of its machine. `default.mixed` under
+    `qml.add_noise` gets one with that noise model.
     """
     if isinstance(device, str | os.PathLike | Profile):
         if isinstance(device, str) and device == CLASSICAL:
@@ -35,6 +37,8 @@ def profile_of(device: Any) -> Profile | None:
         if profile.remote and profile.device not in SERVICES:
             raise _unserved(f"{profile.path}: {profile.device}")
         return profile
+    if (transformed := _transformed(device)) is not None:
+        return transformed
     plugin = plugin_of(device)
     classes = [f"{kind.__module__}.{kind.__name__}" for kind in type(plugin).__mro__]
     if not any(name.startswith(REMOTE_CLASSES) for name in classes):
@@ -54,6 +58,30 @@ def profile_of(device: Any) -> Profile | None:
     bare = Profile(name, Path(name), name, options)
     shipped = shipped_like(bare)
     return replace(shipped, options=options) if shipped and "noise_model" not in options else bare
+
+
+def _transformed(device: Any) -> Profile | None:
+    """Refuses a device whose transform leaves no counts, or would not reach the vendor."""
+    inner, names = device, []
+    while hasattr(inner, "original_device") and hasattr(inner, "transform"):
+        names.append(getattr(inner.transform.tape_transform, "__name__", ""))
+        inner = inner.original_device
+    if "mitigate_with_zne" in names:
+        raise InputError(
+            "mitigate_with_zne extrapolates expectation values, and plsos needs counts; pass the "
+            f"device without it, and use {option('method', 'certify')} with "
+            f"{option('mitigate', True)}"
+        )
+    if names and profile_of(inner) is not None:
+        raise InputError(f"plsos sends a remote device's jobs itself, and cannot apply {names[0]}")
+    plain = type(inner).__name__ == "DefaultMixed" and not inner.readout_err
+    if names != ["add_noise"] or not plain or device.tracker.active:
+        return None
+    if (labels := list(inner.wires or ())) != list(range(len(labels))):
+        return None
+    model = device.targs[0] if device.targs else device.tkwargs["noise_model"]
+    limits = {"wires": len(labels)} if labels else {}
+    return Profile(inner.name, Path(inner.name), "default.mixed", limits=limits, noise=model)
 
 
 def is_metered(profile: Profile) -> bool:
@@ -81,7 +109,14 @@ _IONQ_KEYS = ("IONQ_API_KEY", "PENNYLANE_IONQ_API_KEY")
 
 def check_profile(profile: Profile) -> None:
     """Raise `InputError` unless everything in the profile can be honoured."""
-    if profile.noise and not profile.mixed:
+    if profile.lattice and profile.device not in ("default.mixed", "braket.aws.qubit"):
+        raise InputError(
+            f"{profile.path}: [lattice] is for a machine on Braket, or for its twin with "
+            'device = "default.mixed"; remove that table'
+        )
+    if profile.limits.get("circuits", 1) > 1 and profile.remote and profile.vendor != "braket":
+        raise InputError(f"{profile.path}, [limits]: only Braket takes several `circuits` a task")
+    if profile.noise and not (profile.mixed or profile.remote):
         raise InputError(
             f"{profile.path}: [noise] needs a local density-matrix simulator, which "
             f'{profile.device} is not here; use device = "default.mixed", or remove that table'

@@ -54,16 +54,20 @@ def identity(profile: Profile, *, of_object: bool = False) -> list[Any]:
     """All of a profile that bears on the counts, by which journals and sweeps know it.
 
     Files of format 1 know the shipped Forte profiles as Forte 1, and a device object for Forte
-    Enterprise 1 as having no limits. They must stay known, or paid work would be paid for again.
+    Enterprise 1 or Garnet as having no limits. They must stay known, or paid work would be paid for
+    again. A remote profile's noise only informs the plan.
     """
-    options, limits = dict(profile.options), profile.limits
+    options, limits, lattice = dict(profile.options), profile.limits, profile.lattice
+    if of_object and lattice:
+        limits, lattice = {}, {}
     for key in {"backend", "device_arn"} & options.keys():
         first = re.sub("(?i)-enterprise", "", str(options[key]))
         if first != options[key] and of_object:
             limits = {}
         elif profile.path in shipped_profiles().values():
             options[key] = first
-    return [profile.device, options, limits, profile.noise]
+    noise = {} if profile.remote else profile.noise
+    return [profile.device, options, limits, noise, *([lattice] if lattice else [])]
 
 
 def _model(profile: Profile) -> tuple[str, str]:

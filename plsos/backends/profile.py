@@ -46,11 +46,14 @@ _SECRET = re.compile(
 )
 
 _TABLES = {
-    "limits": ("wires", "gates", "min_shots", "max_shots"),
+    "limits": ("wires", "gates", "min_shots", "max_shots", "circuits"),
     "price": ("per_shot", "per_task", "per_one_qubit_gate", "per_two_qubit_gate", "min_per_task"),
     "noise": ("depolarizing", "readout", "one_qubit", "two_qubit"),
 }
-_KEYS = ("format", "device", "options", *_TABLES)
+_KEYS = ("format", "device", "options", *_TABLES, "lattice")
+
+NATIVE_GATES = ("cz", "prx")
+"""The only set that a [lattice] can have."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Profile:
     """A device, and what it allows and costs. Each table holds only the keys that are given.
 
     It is checked when made, so `dataclasses.replace(profile, noise={...})` is checked too.
+    `noise` may also be a `qml.NoiseModel`.
     """
 
     name: str
@@ -66,7 +70,8 @@ class Profile:
     options: Mapping[str, Any] = field(default_factory=dict)
     limits: Mapping[str, int] = field(default_factory=dict)
     price: Mapping[str, float] = field(default_factory=dict)
-    noise: Mapping[str, float] = field(default_factory=dict)
+    noise: Any = field(default_factory=dict)
+    lattice: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         path = self.path
@@ -74,15 +79,18 @@ class Profile:
             raise InputError(
                 f'{path}: `device` must name a PennyLane device, as in device = "lightning.qubit"'
             )
-        for name in ("options", *_TABLES):
+        tables = {k: v for k, v in _TABLES.items() if k != "noise" or not self.has_noise_model}
+        for name in ("options", *tables, "lattice"):
             if not isinstance(getattr(self, name), Mapping):
                 raise InputError(f"{path}: `{name}` must be a table; put its keys under [{name}]")
-        for name, keys in _TABLES.items():
+        for name, keys in tables.items():
             table = check_keys(dict(getattr(self, name)), keys, f"{path}, [{name}]")
             for key, value in table.items():
                 if wanted := _unmet(name, key, value):
                     raise InputError(f"{path}, [{name}]: `{key}` must be {wanted}, not {value!r}")
             object.__setattr__(self, name, table)
+        if self.lattice:
+            object.__setattr__(self, "lattice", _lattice(self.lattice, f"{path}, [lattice]"))
         if self.limits.get("min_shots", 1) > self.limits.get("max_shots", math.inf):
             raise InputError(f"{path}, [limits]: `min_shots` must not be above `max_shots`")
         if "shots" in self.options:
@@ -95,6 +103,10 @@ class Profile:
                 f"{path}, [options]: remove {quote(key)}, as a profile holds no key or secret; "
                 "set the vendor's environment variables instead (see `plsos devices`)"
             )
+
+    @property
+    def has_noise_model(self) -> bool:
+        return hasattr(self.noise, "model_map")
 
     @property
     def remote(self) -> bool:
@@ -171,8 +183,29 @@ def read_profile(path: Path) -> Profile:
             f"{path}: this version of plsos reads profiles of format {FORMAT}, not {version!r}"
         )
     data = check_keys(data, _KEYS, str(path))
-    tables = {name: data.get(name, {}) for name in ("options", *_TABLES)}
+    tables = {name: data.get(name, {}) for name in _KEYS[2:]}
     return Profile(path.stem, path, data.get("device", ""), **tables)
+
+
+def _lattice(table: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """The table, with each coupling once, in order."""
+    table = check_keys(dict(table), ("gates", "couplings"), where)
+    gates, given = table.get("gates", NATIVE_GATES), table.get("couplings")
+    if not isinstance(gates, list | tuple) or {str(g).lower() for g in gates} != {*NATIVE_GATES}:
+        raise InputError(f'{where}: `gates` must be ["prx", "cz"], as plsos compiles to no others')
+    if not (isinstance(given, list | tuple) and given):
+        raise InputError(f"{where}: `couplings` must list pairs of qubits, as in [[1, 2], [2, 3]]")
+    for pair in given:
+        numbers = isinstance(pair, list | tuple) and all(type(k) is int and k >= 0 for k in pair)
+        if not (numbers and len(pair) == len(set(pair)) == 2):
+            raise InputError(f"{where}: a coupling must be two different qubits, not {pair!r}")
+    pairs = sorted({tuple(sorted(pair)) for pair in given})
+    reached = set(pairs[0])
+    while near := {k for pair in pairs if reached & {*pair} for k in pair} - reached:
+        reached |= near
+    for qubit in sorted({k for pair in pairs for k in pair} - reached):
+        raise InputError(f"{where}: no couplings lead from qubit {pairs[0][0]} to qubit {qubit}")
+    return {"gates": NATIVE_GATES, "couplings": tuple(pairs)}
 
 
 def _all_keys(value: object) -> Iterator[str]:

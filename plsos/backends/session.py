@@ -27,7 +27,7 @@ class Session:
     """Refuses what cannot run, and builds no device. `seed` is the one to use.
 
     `run` gives the problem's fingerprint and every option that shapes the circuits, apart from
-    those in `settings`.
+    those in `settings`. `plan` has what was chosen for the device, or else what its journal says.
     """
 
     def __init__(
@@ -39,6 +39,7 @@ class Session:
         max_cost: object = None,
         journal: str | os.PathLike[str] | None = None,
         notice: Callable[[str], None] | None = None,
+        plan: Mapping[str, Any] | None = None,
     ) -> None:
         self._notice = notice or (lambda _: None)
         limit = None if max_cost is None else amount("max cost", max_cost)
@@ -55,7 +56,7 @@ class Session:
                 f"{option('analytic', True)}"
             )
 
-        self._journal = None
+        self._journal, self.plan = None, plan
         if isinstance(device, str) and device == CLASSICAL:
             if journal is not None:
                 self._notice(
@@ -63,18 +64,17 @@ class Session:
                 )
         elif journal is not None or remote:
             path, described = _locate(device, profile, settings, run, journal)
-            self._journal = Journal(path, described, self.seed, chosen=chosen)
-            self.seed = self._journal.seed
+            self._journal = Journal(path, described, self.seed, chosen=chosen, plan=plan)
+            self.seed, self.plan = self._journal.seed, self._journal.plan
 
         try:
             price = None if profile is None else price_of(profile)
             self.ledger = Ledger(self._journal, self._notice, price if remote else None)
             self.cap = None
             if profile is not None and is_metered(profile):
-                assert settings.shots is not None
-                self.cap = Cap(
-                    profile.name, price, limit, settings.shots, self.ledger, self._notice
-                )
+                shots = self.plan["shots"] if self.plan else settings.shots
+                assert shots is not None
+                self.cap = Cap(profile.name, price, limit, shots, self.ledger, self._notice)
             elif limit is not None and not (isinstance(device, str) and device == CLASSICAL):
                 self._notice(f"this device has no price, so it ignores {option('max_cost')}")
             if self._journal is not None and self._journal.records:
@@ -87,6 +87,12 @@ class Session:
         except BaseException:
             self._close()
             raise
+
+    def rewind(self) -> None:
+        """Start a run, or start it again."""
+        self.ledger.rewind()
+        if self.cap is not None:
+            self.cap.rewind()
 
     def __enter__(self) -> Self:
         return self
@@ -143,7 +149,7 @@ def _locate(
 
 def _identity(profile: Profile | None, device: Any) -> str:
     """All of a profile that bears on the counts. Its name and its prices may change."""
-    if profile is None:
-        return fingerprint(str(getattr(device, "name", "")))
     of_object = not isinstance(device, str | os.PathLike | Profile)
+    if profile is None or (of_object and not profile.remote):
+        return fingerprint(str(getattr(device, "name", "")))
     return fingerprint(canonical(identity(profile, of_object=of_object)))

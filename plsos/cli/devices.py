@@ -17,6 +17,7 @@ _LIMITS = {
     "gates": "{:,} gates",
     "min_shots": "at least {:,} shots",
     "max_shots": "at most {:,} shots",
+    "circuits": "up to {:,} circuits a task",
 }
 _PRICES = {
     "per_shot": "a shot",
@@ -62,7 +63,7 @@ def _entry(name: str, profile: Profile | None) -> dict[str, Any]:
         "name": profile.name if profile else name,
         "device": profile.device if profile else None,
         "remote": bool(profile and profile.remote),
-        **{key: dict(getattr(profile, key, {})) for key in ("limits", "price", "noise")},
+        **{key: dict(getattr(profile, key, {})) for key in ("limits", "price", "noise", "lattice")},
         "ready": not steps,
         "to_do": steps,
     }
@@ -74,6 +75,9 @@ def _lines(entry: dict[str, Any]) -> list[str]:
     lines = [f"{entry['device'] or 'NumPy, with no circuits'}, {place}: {state}"]
     if limits := entry["limits"]:
         lines.append(", ".join(_LIMITS[key].format(value) for key, value in limits.items()))
+    if lattice := entry["lattice"]:
+        gates = " and ".join(lattice["gates"]).upper()
+        lines.append(f"{gates} gates, on a lattice of {len(lattice['couplings'])} couplings")
     if noise := entry["noise"]:
         lines.append("noise: " + ", ".join(f"{key} {value:g}" for key, value in noise.items()))
     if entry["price"] or entry["remote"]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from plsos.cli.options import ExpressionCommand, solver_options, solver_settings
+from plsos.cli.options import ExpressionCommand, solver_options, solver_settings, with_noise
 from plsos.cli.source import problem_options, read_problem
 from plsos.cli.text import table
 from plsos.runtime.messages import count, printable
@@ -31,7 +31,21 @@ _LABELS = {
 
 @click.command(cls=ExpressionCommand)
 @problem_options
-@solver_options("order", "sparse", "shots", "encoding", "method", "amplify", "device", "json")
+@solver_options(
+    "order",
+    "sparse",
+    "shots",
+    "encoding",
+    "method",
+    "amplify",
+    "device",
+    "noise",
+    "degree",
+    "measure",
+    "mitigate",
+    "max-cost",
+    "json",
+)
 def estimate(
     source: str, constraints: tuple[str, ...], maximize: bool, as_json: bool, **options: Any
 ) -> None:
@@ -45,7 +59,7 @@ def estimate(
     from plsos.study.resources import estimate as resources
 
     problem = read_problem(source, constraints, maximize)
-    found = resources.estimate(problem, **solver_settings(options))
+    found = resources.estimate(problem, **with_noise(solver_settings(options)))
     click.echo(json.dumps(found.to_dict(), allow_nan=False) if as_json else _report(found))
 
 
@@ -54,6 +68,7 @@ def _report(found: Estimate) -> str:
     rows = [
         ("run", f"{found.encoding} encoding on {found.device}"),
         ("relaxation", f"order {found.order}, {blocks if found.blocks else 'with no circuit'}"),
+        *([("plan", str(found.plan))] if found.plan else []),
         *((label, f"{_cell(found, key)} ({found.sources[key]})") for key, label in _LABELS.items()),
         ("fits", "yes" if found.fits else "no"),
         *(("", reason) for reason in found.reasons),
@@ -72,6 +87,7 @@ def _report(found: Estimate) -> str:
     ]
     note = (
         "Each figure is the most that a run takes; gates are those of its largest circuit.\n"
+        "On a lattice, only those of a truncated state are counted as routed.\n"
         "* counted; the others come from formulas. --json has the reason for each no."
     )
     return "\n\n".join([table(rows), "\n".join(lines), note])

@@ -123,7 +123,7 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
         "W",
         "entries or hadamard; for certify shadows; for paper search.  [default: entries]",
     ),
-    "degree": (int, "D", "For certify: 1 truncates the Gibbs state to one query."),
+    "degree": (int, "D", "For certify: truncate the Gibbs state to so many queries."),
     "mitigate": (bool | None, None, "For certify: calibrate the noise.  [default: by the profile]"),
     "control": (bool, None, "Also show what is proved without the device."),
     "gate-by-gate": (bool, None, "Simulate every gate of lcu or arithmetic, not only the block."),

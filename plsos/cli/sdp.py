@@ -12,7 +12,7 @@ import click
 from plsos.cli.options import solver_options, solver_settings, with_noise
 from plsos.cli.text import note, table
 from plsos.errors import DeviceError
-from plsos.results.display import outward
+from plsos.results.display import gate_entries, outward
 from plsos.runtime.messages import count, located
 
 if TYPE_CHECKING:
@@ -75,5 +75,5 @@ def _deliver(result: SdpResult, as_json: bool) -> None:
         rows.append(("source", result.source))
     run = f"{result.method} on {result.device}, seed {result.seed}, {usage.seconds:.1f} s"
     spent = count(usage.gibbs_states, "Gibbs state"), count(usage.shots, "shot")
-    rows += [("run", run), ("usage", ", ".join(spent))]
+    rows += [("run", run), ("usage", ", ".join([*spent, *gate_entries(usage)]))]
     click.echo(f"{click.wrap_text(f'{result.status}: {result.message}', 80)}\n\n{table(rows)}")

@@ -16,7 +16,7 @@ from plsos.mmw.oracle import (
     Tally,
     Traces,
 )
-from plsos.mmw.truncation import truncated_weights
+from plsos.mmw.truncation import Truncation
 from plsos.relaxation.face import Face
 from plsos.relaxation.pencil import Pencil, flatten
 from plsos.runtime.types import Floats, Ints
@@ -34,6 +34,7 @@ class ClassicalOracle:
     any_basis = entries = True
     samples = amplified = False
     finder: RowFinder | None = None
+    truncation: Truncation | None = None
     observer: Observer | None = None
 
     def __init__(self) -> None:
@@ -42,7 +43,7 @@ class ClassicalOracle:
     def quote(self, forecast: Forecast) -> None:
         """It costs nothing."""
 
-    def calibrate(self, face: Face, shots: Ints) -> float:
+    def calibrate(self, face: Face, shots: Ints, rounds: int) -> float:
         return 1.0
 
     def admit(self, size: int) -> None:
@@ -92,7 +93,7 @@ def boltzmann_weights(energies: Floats) -> Floats:
 
 
 def exponentiate(
-    face: Face, weights: Floats, tally: Tally, truncated: bool = False
+    face: Face, weights: Floats, tally: Tally, truncation: Truncation | None = None
 ) -> tuple[Floats, Floats]:
     """G = exp(−H) on a face, flat, and each block's trace there. The tally counts it."""
     tally.exponentials += 1
@@ -101,7 +102,9 @@ def exponentiate(
         high = REMOVED_ENERGY + np.abs(stack).max(axis=(1, 2), keepdims=True)
         energies, vectors = np.linalg.eigh(stack + high * v @ v.mT)
         roots = np.exp(-0.5 * np.maximum(energies, LOWEST_ENERGY))
-        root = vectors * (np.sqrt(truncated_weights(energies)) if truncated else roots)[:, None, :]
+        root = (
+            vectors * (np.sqrt(truncation.weights(energies)) if truncation else roots)[:, None, :]
+        )
         states.append(root @ root.mT)
         partitions.append(np.trace(states[-1], axis1=1, axis2=2))
     return face.lift(states), np.concatenate(partitions)

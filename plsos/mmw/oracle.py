@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Protocol
 
 import numpy as np
 
+from plsos.mmw.truncation import Truncation
 from plsos.relaxation.face import Face, embedding
 from plsos.relaxation.pencil import Basis, Pencil, flatten
 from plsos.runtime.types import Floats, Ints
@@ -135,6 +136,8 @@ class Tally:
     """Whether a simulator ran a circuit on its query's block, in place of its ancillas."""
     fidelity: float | None = None
     """The least share of a state's signal that a calibration found to survive the noise."""
+    largest: Callable[[], tuple[int, int] | None] = field(default=lambda: (0, 0), compare=False)
+    """Counts the largest circuit's gates and two-qubit gates; None if it cannot be compiled."""
     cost: Fraction | None = None
     """In USD, with the runs that this one resumes. None unless the device has a price."""
 
@@ -167,6 +170,8 @@ class TraceOracle(Protocol):
     tally: Tally
     samples: bool
     """Whether it runs circuits, and so spends the shots that it is given."""
+    truncation: Truncation | None
+    """What its circuits prepare on a face, if that is not exp(−H)."""
 
     def least_shots(self, pencil: Pencil, face: Face | None = None) -> Ints:
         """The fewest shots that measure each block once; 0 where it needs no circuit."""
@@ -209,10 +214,11 @@ class Oracle(TraceOracle, Protocol):
     """What searches for a violated row, if the oracle does that in place of measuring all."""
     observer: Observer | None
 
-    def calibrate(self, face: Face, shots: Ints) -> float:
-        """Fit the device's noise with shots[b] a task on block b, and give the least fidelity.
+    def calibrate(self, face: Face, shots: Ints, rounds: int) -> float:
+        """Fit the device's noise in so many rounds' circuits, with shots[b] in each of block b's.
 
-        Later traces on this face are corrected for it. Only the blocks' sizes are used.
+        Gives the least fidelity. Later traces on this face are corrected for the noise. Only the
+        blocks' sizes are used.
         """
 
     def admit(self, size: int) -> None:

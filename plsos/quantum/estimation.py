@@ -8,7 +8,7 @@ import numpy as np
 
 from plsos.mmw.classical import boltzmann_weights
 from plsos.mmw.oracle import Hamiltonian, StateEstimate, Traces
-from plsos.mmw.truncation import FLOOR, truncated_weights
+from plsos.mmw.truncation import FLOOR, Truncation
 from plsos.quantum.measurement import Measured
 from plsos.relaxation.face import Face
 from plsos.runtime.types import Floats
@@ -25,31 +25,35 @@ def state_of(hamiltonian: Hamiltonian, blocks: Iterable[Measured], entries: bool
 
 
 def traces_of(
-    hamiltonian: Hamiltonian, blocks: Iterable[Measured], sampled: bool, truncated: bool
+    hamiltonian: Hamiltonian,
+    blocks: Iterable[Measured],
+    sampled: bool,
+    truncation: Truncation | None,
 ) -> Traces:
     face, pencil = hamiltonian.face, hamiltonian.pencil
     assert face is not None
-    gram, partitions = _face_numbers(face, hamiltonian.weights, truncated)
+    gram, partitions = _face_numbers(face, hamiltonian.weights, truncation)
     variances = np.zeros(len(gram))
     for block, state, variance, partition, _ in blocks:
         scale = np.exp(hamiltonian.shifts[block])
         entries = slice(pencil.offsets[block], pencil.offsets[block + 1])
         gram[entries], partitions[block] = scale * state, scale * partition
         variances[entries] = scale**2 * variance if sampled else 0
-    if truncated:
+    if truncation:
         floors = FLOOR * np.greater(face.sizes, 1)
         gram += face.lift(pencil.stacks(pencil.spread(floors) * np.equal(*pencil.positions)))
         partitions += floors * face.sizes
     return Traces(pencil.traces(gram), np.sqrt(pencil.squared.traces(variances)), partitions)
 
 
-def _face_numbers(face: Face, weights: Floats, truncated: bool) -> tuple[Floats, Floats]:
+def _face_numbers(
+    face: Face, weights: Floats, truncation: Truncation | None
+) -> tuple[Floats, Floats]:
     """G and the traces on the face, for the blocks that it leaves one row of; 0 for the others."""
     stacks = face.restrict(face.pencil.combine(weights))
     energies = np.concatenate([np.trace(stack, axis1=1, axis2=2) for stack in stacks])
-    values = (truncated_weights if truncated else boltzmann_weights)(energies) * np.equal(
-        face.sizes, 1
-    )
+    weigh = truncation.weights if truncation else boltzmann_weights
+    values = weigh(energies) * np.equal(face.sizes, 1)
     diagonal = face.pencil.spread(values) * np.equal(*face.pencil.positions)
     return face.lift(face.pencil.stacks(diagonal)), values
 

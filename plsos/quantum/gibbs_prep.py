@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import pennylane as qml
@@ -9,9 +10,11 @@ from pennylane.operation import Operation, Operator
 from pennylane.wires import Wires
 
 from plsos.errors import InputError
+from plsos.quantum.gates.counts import Gate
 from plsos.quantum.gates.elementary import operators, preparation
 from plsos.quantum.preparation.qsvt import GibbsCircuit
 from plsos.quantum.users_hamiltonian import Matrix, PauliSum, checked, encoding_of
+from plsos.quantum.wires import Labels
 
 
 class _Placed(NamedTuple):
@@ -50,10 +53,11 @@ class GibbsPrep(Operation):
 
     num_params = 0
     grad_method = None
+    resource_keys = frozenset({"given"})
 
     def __init__(self, hamiltonian: Any, wires: Any, id: str | None = None) -> None:
         placed = _place(hamiltonian, Wires(wires))
-        super().__init__(wires=wires, id=id)
+        super().__init__(wires=wires, **_named(id))
         self.hyperparameters.update(placed._asdict())
 
     @classmethod
@@ -64,7 +68,7 @@ class GibbsPrep(Operation):
     def _primitive_bind_call(cls, hamiltonian: Any, wires: Any, id: str | None = None) -> Any:
         """Under program capture, H is a constant of the operation."""
         placed = _place(hamiltonian, Wires(wires))
-        return super()._primitive_bind_call(wires=wires, hamiltonian=placed, id=id)
+        return super()._primitive_bind_call(wires=wires, hamiltonian=placed, **_named(id))
 
     @staticmethod
     def wire_count(hamiltonian: Any) -> int:
@@ -90,6 +94,10 @@ class GibbsPrep(Operation):
         return self._circuit.degree
 
     @property
+    def resource_params(self) -> dict[str, Any]:
+        return {"given": self.hyperparameters["given"]}
+
+    @property
     def _circuit(self) -> GibbsCircuit:
         return GibbsCircuit(encoding_of(self.hyperparameters["given"]))
 
@@ -100,9 +108,26 @@ class GibbsPrep(Operation):
     def compute_decomposition(
         wires: Any, given: PauliSum | Matrix, layout: tuple[int, ...]
     ) -> list[Operator]:
-        labels = [wires[place] for place in layout]
-        gates = operators(preparation(GibbsCircuit(encoding_of(given)), labels))
+        gates = operators(_compiled(given, [wires[place] for place in layout]))
         return [qml.apply(gate) for gate in gates] if qml.QueuingManager.recording() else gates
+
+
+@qml.register_resources(lambda given: Counter(getattr(qml, gate.name) for gate in _compiled(given)))
+def _graph_rule(wires: Any, given: PauliSum | Matrix, layout: tuple[int, ...]) -> None:
+    GibbsPrep.compute_decomposition(wires, given, layout)
+
+
+qml.add_decomps(GibbsPrep, _graph_rule)
+
+
+def _compiled(given: PauliSum | Matrix, labels: Labels | None = None) -> list[Gate]:
+    circuit = GibbsCircuit(encoding_of(given))
+    return preparation(circuit, labels or range(circuit.qubits))
+
+
+def _named(id: str | None) -> dict[str, str]:
+    """PennyLane has deprecated `id`, so it is passed on only where the user gave one."""
+    return {} if id is None else {"id": id}
 
 
 def _place(hamiltonian: Any, wires: Wires) -> _Placed:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import astuple, replace
 from fractions import Fraction
 from functools import partial
 from pkgutil import resolve_name
 from typing import Protocol, TypeVar
 
 import numpy as np
+from pennylane.exceptions import DecompositionUndefinedError
 
 from plsos.errors import InputError
 from plsos.mmw.oracle import (
@@ -24,10 +25,12 @@ from plsos.mmw.oracle import (
 )
 from plsos.quantum.circuit import Circuit
 from plsos.quantum.estimation import state_of, traces_of
+from plsos.quantum.gates.counts import Gates
+from plsos.quantum.gates.elementary import gate_counts
 from plsos.quantum.measurement import MEASUREMENTS, Bench, Execute, Measured
 from plsos.quantum.phases import FINEST_TOLERANCE
 from plsos.quantum.planning import CircuitPlanner
-from plsos.quantum.preparation.state import Preparer
+from plsos.quantum.preparation.state import OnState, Preparer
 from plsos.quantum.rounds import Batch, Transcript
 from plsos.quantum.runner import Job, Limits, Readout, Runner
 from plsos.quantum.workload import Workload
@@ -67,7 +70,8 @@ class DeviceOracle:
     ) -> None:
         self.runner, self.preparer, self.limits = runner, preparer, limits or Limits()
         self.amplified, self.any_basis, self._meter = amplify, preparer.any_basis, meter
-        self.tally = Tally(cost=None if meter is None else meter.cost)
+        self.truncation, self._deepest = preparer.truncation, dict[Hashable, Circuit]()
+        self.tally = Tally(cost=None if meter is None else meter.cost, largest=self._largest)
         way, home = MEASUREMENTS[measure], "plsos.quantum.measurement."
         if way.finder and not preparer.tunable:
             raise InputError(
@@ -126,14 +130,14 @@ class DeviceOracle:
         return self._estimate(hamiltonian, shots, partial(state_of, entries=self.entries))
 
     def traces(self, hamiltonian: Hamiltonian, shots: Ints | None) -> Traces:
-        assemble = partial(traces_of, sampled=shots is not None, truncated=self.preparer.truncated)
+        assemble = partial(traces_of, sampled=shots is not None, truncation=self.truncation)
         return self._estimate(hamiltonian, shots, assemble)
 
-    def calibrate(self, face: Face, shots: Ints) -> float:
+    def calibrate(self, face: Face, shots: Ints, rounds: int) -> float:
         by_size = {size: int(n) for size, n in zip(face.sizes, shots, strict=True) if size > 1}
-        with self.round(Hamiltonian.zero(face.pencil, face)) as execute:
-            self.tally.fidelity = fidelity = float(self.measurement.calibrate(by_size, execute))
-        return fidelity
+        with self.round(Hamiltonian.zero(face.pencil, face), calibration=True) as execute:
+            self.tally.fidelity = float(self.measurement.calibrate(by_size, rounds, execute))
+        return self.tally.fidelity
 
     def on(self, runner: Runner, rng: np.random.Generator) -> DeviceOracle:
         """The same circuits and estimator on another runner, which costs nothing."""
@@ -147,13 +151,15 @@ class DeviceOracle:
         self,
         hamiltonian: Hamiltonian,
         estimate: Callable[[Execute], StateEstimate | Traces] | None = None,
+        calibration: bool = False,
     ) -> Iterator[Execute]:
         """Runs and counts one round's jobs. One that is cut short is observed if it spent shots."""
         batches: list[Batch] = []
         before, finished = self.tally.shots, False
+        weights = None if calibration else hamiltonian.weights
 
         def execute(jobs: list[Job]) -> Sequence[Readout]:
-            jobs = list(map(self._usable, jobs))
+            jobs = [Job(job.circuit, self._usable(job.shots), weights) for job in jobs]
             try:
                 batches.append((jobs, self.runner.run(jobs)))
             finally:
@@ -187,11 +193,9 @@ class DeviceOracle:
             self.tally.gibbs_states += 1
         return found
 
-    def _usable(self, job: Job) -> Job:
-        """The job without the shots that no tasks within the limits can hold."""
-        if job.shots is None:
-            return job
-        return Job(job.circuit, np.array([self.limits.usable(n) for n in job.shots.tolist()]))
+    def _usable(self, shots: Ints | None) -> Ints | None:
+        """Without those that no tasks within the limits can hold."""
+        return None if shots is None else np.array([self.limits.usable(n) for n in shots.tolist()])
 
     def _count(self, job: Job, readout: Readout) -> None:
         tally = self.tally
@@ -203,3 +207,15 @@ class DeviceOracle:
         queries = job.circuit.queries
         tally.max_degree = max(tally.max_degree, queries)
         tally.queries += queries * (readout.circuits if job.shots is None else int(job.shots.sum()))
+        circuit = job.circuit
+        size = circuit.state.size if isinstance(circuit, OnState) else 0
+        shape = type(circuit), size, circuit.qubits, circuit.settings
+        if queries > self._deepest.setdefault(shape, circuit).queries:
+            self._deepest[shape] = circuit
+
+    def _largest(self) -> tuple[int, int] | None:
+        try:
+            counts = [gate_counts(c, self.limits.lattice) for c in self._deepest.values()]
+        except DecompositionUndefinedError:  # as for a gate of the user's own
+            return None
+        return astuple(max(counts, default=Gates()))

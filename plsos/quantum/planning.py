@@ -48,8 +48,9 @@ class CircuitPlanner:
         return [self.measurement.circuit(state, hamiltonian, block) for block, state in pairs]
 
     def fits(self, circuit: Circuit) -> bool:
-        limit = self.limits.gates
-        return limit is None or (circuit.queries <= limit and gate_count(circuit) <= limit)
+        if (limit := self.limits.gates) is None:
+            return True
+        return circuit.queries <= limit and gate_count(circuit, self.limits.lattice) <= limit
 
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
         """The degree is judged at the finest tolerance, so that it holds for any number of shots.
@@ -71,7 +72,7 @@ class CircuitPlanner:
             spared = qubits - state.block_qubits if self.runner.by_block else work
             self._check_width(state.size, qubits, spared, exact=self.preparer.any_basis or work > 0)
             if self.limits.gates is not None:
-                self._check_gates(state.size, gate_count(circuit))
+                self._check_gates(state.size, gate_count(circuit, self.limits.lattice))
 
     def plan(self, hamiltonian: Hamiltonian, shots: Ints | None, *, first: bool) -> list[Planned]:
         """Raises `OutOfReach` for a circuit past the limits, or `InputError` if none can fit."""

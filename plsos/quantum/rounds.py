@@ -91,7 +91,8 @@ class Round:
             return []
         from plsos.quantum.tapes import task_qnode  # which loads PennyLane
 
-        return [task_qnode(job.circuit, number, shots) for job, number, shots in self._tasks()]
+        lattice = self._transcript.limits.lattice
+        return [task_qnode(job.circuit, k, shots, lattice) for job, k, shots in self._tasks()]
 
     def traces_from(self, results: Sequence[Any]) -> Floats:
         """The traces that the solver would make of these results, one for each of `qnodes`."""

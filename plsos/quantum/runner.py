@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from plsos.quantum.circuit import Circuit
+from plsos.quantum.gates.lattice import Lattice
 from plsos.runtime.types import Floats, Ints
 
 
@@ -18,6 +19,8 @@ class Job:
 
     circuit: Circuit
     shots: Ints | None
+    weights: Floats | None = None
+    """Those of its round's Hamiltonian, for a journal."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +50,24 @@ class Runner(Protocol):
 
 @dataclass(frozen=True)
 class Limits:
-    """A profile's [limits], as in `Limits(**profile.limits)`. A task is one circuit's shots."""
+    """A profile's [limits], as in `Limits(**profile.limits)`. A task is one circuit's shots.
+
+    Where a task takes several `circuits`, each has the same shots, and `max_shots` is for them all.
+    """
 
     wires: int | None = None
     gates: int | None = None
     min_shots: int = 1
     max_shots: int | None = None
+    circuits: int = 1
+    lattice: Lattice | None = None
 
     def narrowed(
-        self, wires: int | None = None, min_shots: int = 1, max_shots: int | None = None
+        self,
+        wires: int | None = None,
+        min_shots: int = 1,
+        max_shots: int | None = None,
+        circuits: int | None = None,
     ) -> Limits:
         """Within these as well."""
 
@@ -63,7 +75,8 @@ class Limits:
             return min(filter(None, bounds), default=None)
 
         fewest, most = max(self.min_shots, min_shots), least(self.max_shots, max_shots)
-        return Limits(least(self.wires, wires), self.gates, fewest, most)
+        wires, circuits = least(self.wires, wires), least(self.circuits, circuits) or 1
+        return replace(self, wires=wires, min_shots=fewest, max_shots=most, circuits=circuits)
 
     def count(self, shots: int) -> int:
         """The fewest tasks that hold all of these shots; failing that, the most of them."""
@@ -75,11 +88,22 @@ class Limits:
 
     def tasks(self, circuits: int, shots: int) -> int:
         """The most that this many circuits take. A circuit's first shot starts a task, and each
-        `max_shots` after it start another."""
-        first = min(circuits, shots)
-        return min(
-            first + (shots - first) // (self.max_shots or shots + 1), shots // self.min_shots
-        )
+        `max_shots` after it start another. A task that others join is at least half full."""
+        first, full = min(circuits, shots), self.max_shots or 2 * shots + 2
+        full = -(-full // 2) if self.circuits > 1 else full
+        return min(first + (shots - first) // full, shots // self.min_shots)
+
+    def pack(self, shots: Sequence[int]) -> list[list[int]]:
+        """For circuits with these shots, the numbers of those in each task."""
+        packs: list[list[int]] = []
+        latest: dict[int, list[int]] = {}
+        for number, count in enumerate(shots):
+            room = min(self.circuits, self.max_shots // count) if self.max_shots else self.circuits
+            if not 0 < len(latest.get(count, ())) < room:
+                packs.append([])
+                latest[count] = packs[-1]
+            latest[count].append(number)
+        return packs
 
     def split(self, shots: int) -> list[int]:
         """The shots of each task, as even as can be."""

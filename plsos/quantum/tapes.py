@@ -11,38 +11,49 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from plsos.quantum.circuit import Circuit
-from plsos.quantum.gates.elementary import operators, preparation, setting
+from plsos.quantum.gates.elementary import compiled, operators, preparation, setting
+from plsos.quantum.gates.lattice import Lattice
 from plsos.quantum.runner import Job, Limits
 from plsos.quantum.wires import Labels
 from plsos.runtime.types import Floats
 
 
 def compile_setting(
-    circuit: Circuit, mask: int, shots: int | None = None, wires: Labels | None = None
+    circuit: Circuit,
+    mask: int,
+    shots: int | None = None,
+    wires: Labels | None = None,
+    lattice: Lattice | None = None,
 ) -> tuple[qml.tape.QuantumScript, Labels]:
     """One setting in elementary gates, and its measured wires, the most significant first.
 
     The tape returns their counts; without `shots`, their probabilities. It acts on the first
-    `circuit.qubits` of `wires`, by default 0, 1, ….
+    `circuit.qubits` of `wires`, by default 0, 1, …. On a `lattice` it is routed, in native gates.
     """
-    labels = tuple(wires or range(circuit.qubits))[: circuit.qubits]
-    measured = circuit.measured(labels)
-    gates = [*prepared(circuit, labels), *operators(setting(circuit, mask, labels))]
+    if lattice is None:
+        labels = tuple(wires or range(circuit.qubits))[: circuit.qubits]
+        measured = circuit.measured(labels)
+        gates = [*prepared(circuit, labels), *operators(setting(circuit, mask, labels))]
+    else:
+        native, measured = compiled(circuit, mask, lattice)
+        gates = operators(native)
     with qml.QueuingManager.stop_recording():
         measurement = (qml.probs if shots is None else qml.counts)(wires=measured)
     return qml.tape.QuantumScript(gates, [measurement], shots=shots), measured
 
 
-def task_qnode(circuit: Circuit, mask: int, shots: int | None) -> qml.QNode:
+def task_qnode(
+    circuit: Circuit, mask: int, shots: int | None, lattice: Lattice | None
+) -> qml.QNode:
     """The tape of `compile_setting` as a QNode on Lightning. It is compiled on first use."""
-    compiled = cache(lambda: compile_setting(circuit, mask, shots)[0])
+    tape = cache(lambda: compile_setting(circuit, mask, shots, lattice=lattice)[0])
 
     @qml.set_shots(shots=shots)
     @qml.qnode(qml.device("lightning.qubit"), interface=None, diff_method=None)
     def measure() -> qml.measurements.MeasurementProcess:
-        for gate in compiled().operations:
+        for gate in tape().operations:
             qml.apply(gate)
-        return qml.apply(compiled().measurements[0])
+        return qml.apply(tape().measurements[0])
 
     return measure
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from plsos.runtime.messages import count, printable
 
 if TYPE_CHECKING:
-    from plsos.results.record import Record
+    from plsos.results.record import Record, Usage
 
 DIGITS = 7  # enough to show a bracket of the default relative tolerance, with digits to spare
 # These keep a result within one screen; its fields hold everything.
@@ -139,6 +139,12 @@ def point_entries(result: Record, rest: str) -> Entries:
     return entries
 
 
+def gate_entries(usage: Usage) -> list[str]:
+    if not usage.gates:
+        return []
+    return [f"{count(usage.gates, 'gate')} ({usage.two_qubit_gates:,} two-qubit)"]
+
+
 def usage_entries(result: Record) -> Entries:
     usage = result.usage
     run = [f"order {result.order}", f"{result.method} on {result.device}", f"seed {result.seed}"]
@@ -146,6 +152,7 @@ def usage_entries(result: Record) -> Entries:
     if usage.circuits:
         spent.append(count(usage.shots, "shot") if usage.shots else "exact probabilities")
         spent.append(count(usage.qubits, "qubit"))
+    spent += gate_entries(usage)
     if usage.max_degree:
         spent.append(f"QSVT degree {usage.max_degree}")
     if usage.acceptance is not None:

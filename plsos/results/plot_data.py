@@ -39,6 +39,8 @@ class PlotData:
     guarantee: tuple[float, float] | None
     control: float | None
     """NaN if the control proved nothing, and None if there was no control."""
+    draws: Floats
+    """What each of its draws of random bits proved, or NaN."""
     points: Floats
     unit: str
     spent: Floats
@@ -64,6 +66,8 @@ def read_plot_data(run: Record | str | os.PathLike[str], *, any_size: bool = Fal
     try:
         if isinstance(run, Record):
             data = run.to_dict() | {"history": [moment.to_dict() for moment in run.history]}
+            if run.control is not None:
+                data["control"]["bounds"] = list(run.control.bounds)
         else:
             data = json.loads(read_text(run, runfile.MAX_BYTES))
         if claim is not None:
@@ -117,6 +121,7 @@ def _plot_data(
     control = (
         _number(_field(data, "control", dict).get(side), "control") if "control" in data else None
     )
+    draws = _field({"bounds": []} | data.get("control", {}), "bounds", list)
     return PlotData(
         problem=problem,
         status=status,
@@ -125,6 +130,7 @@ def _plot_data(
         bound=bound,
         guarantee=(low, high) if low <= high else None,
         control=control,
+        draws=np.array([_number(draw, "control") for draw in draws]),
         points=points.reshape(len(rows), count),
         unit=unit,
         spent=spent,

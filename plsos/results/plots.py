@@ -6,6 +6,7 @@ import io
 import os
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ from plsos.results.objective_plot import AS_TEXT, HUGE, draw_objective, drawable
 from plsos.results.plot_data import PlotData, read_plot_data
 from plsos.results.record import Record, Status
 from plsos.runtime.files import check_writable, write_atomically
+from plsos.runtime.messages import count
 from plsos.runtime.types import Floats
 
 FORMATS = ("png", "svg", "pdf")
@@ -134,6 +136,7 @@ def _draw_bracket(axes: Axes, record: PlotData) -> None:
     if record.bound is not None and abs(record.bound) < HUGE:
         axes.plot(end, record.bound, "D", color="navy", zorder=4, label="verified bound")
     _control_line(axes, record.control)
+    _control_draws(axes, record.draws)
     if not axes.lines:
         empty = record.status is Status.INFEASIBLE
         note = "The feasible set is empty." if empty else "There is no value to draw."
@@ -148,6 +151,7 @@ def _draw_gap(axes: Axes, record: PlotData) -> None:
     spent = drawable(record.spent)
     if record.control is not None and record.control != record.best[-1]:
         _control_line(axes, abs(record.best[-1] - record.control))
+        _control_draws(axes, np.abs(record.best[-1] - record.draws))
     _steps(axes, spent, np.where(gaps > 0, gaps, np.nan), "tab:blue", "as recorded")
     axes.plot(
         spent[-1], gaps[-1], "D", color="navy", label=f"at the verified bound: {gaps[-1]:.2g}"
@@ -159,6 +163,17 @@ def _control_line(axes: Axes, value: float | None) -> None:
         axes.axhline(value, color="tab:red", ls="-.", lw=1.2, label="control, as recorded")
     elif value is not None and axes.lines:
         axes.plot([], [], " ", label="control: no bound")
+
+
+def _control_draws(axes: Axes, values: Floats) -> None:
+    """A tick at the right edge for each draw, so that their spread shows."""
+    if len(shown := values[np.abs(values) < HUGE]):
+        proved = "" if len(shown) == len(values) else f"{len(shown)} of "
+        label = f"{proved}{count(len(values), 'draw')} of random bits"
+        style: dict[str, Any] = {"color": "tab:red", "ms": 16, "alpha": 0.6, "label": label}
+        axes.plot(
+            np.full(len(shown), 0.96), shown, "_", transform=axes.get_yaxis_transform(), **style
+        )
 
 
 def _keep_in_view(estimates: Floats, bracket: Floats) -> None:

@@ -59,10 +59,14 @@ class Usage:
     """Whether a simulator ran on the queries' blocks. The other fields are the real circuits'."""
     fidelity: float | None = None
     """Under `mitigate`, the least share of a state's signal that survived the device's noise."""
+    gates: int | None = 0
+    """Of the largest circuit, as a device would get it. None if it has a gate that none takes."""
+    two_qubit_gates: int | None = 0
 
     @classmethod
     def of(cls, tally: Tally, seconds: float) -> Usage:
         tries = tally.shots or tally.circuits
+        gates, two_qubit_gates = tally.largest() or (None, None)
         return cls(
             gibbs_states=tally.gibbs_states,
             circuits=tally.circuits,
@@ -76,6 +80,8 @@ class Usage:
             queries=tally.queries,
             simulated_by_block=tally.by_block,
             fidelity=tally.fidelity,
+            gates=gates,
+            two_qubit_gates=two_qubit_gates,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -153,10 +159,16 @@ class Control:
     """How often the method was run on random bits."""
     p_value: float = 1.0
     """At most the chance that a dead device would rank as high among those draws."""
+    bounds: tuple[float | None, ...] = ()
+    """What each draw proved."""
+    as_good_uncalibrated: bool | None = None
+    """Under `mitigate`, whether random bits do as well if no calibration stops them."""
 
     def to_dict(self, maximize: bool) -> dict[str, Any]:
         bound = {"upper_bound": self.upper_bound} if maximize else {"lower_bound": self.lower_bound}
         test = {"draws": self.draws, "p_value": self.p_value}
+        if self.as_good_uncalibrated is not None:
+            test["as_good_uncalibrated"] = self.as_good_uncalibrated
         return bound | test | ({} if self.complete else {"complete": False})
 
 

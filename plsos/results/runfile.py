@@ -61,6 +61,8 @@ def save(result: Record, path: str | os.PathLike[str]) -> None:
         "certificate": None if certificate is None else certificate_to_dict(certificate),
         "history": [moment.to_dict() for moment in result.history],
     }
+    if result.control is not None:
+        data["control"]["bounds"] = list(result.control.bounds)
     if isinstance(certificate, Cases):
         data["format"] = CASES_FORMAT
     elif result.problem.integer:  # format 1's problem has no such key

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,9 @@ class Controlled:
     A dead device is one more such draw, so it is the best of D + 1 with a chance of 1/(D + 1). Each
     draw has the run's seed, and so its best points. The first goes before the run, in up to half of
     its time, so that a run that is stopped has a control. The rest end once one does as well.
+
+    A calibration stops those draws before their first round. But a few steps from H = 0 need no
+    signal, and they close easy problems. So one more draw, outside the test, runs without it.
     """
 
     def __init__(self, begin: Callable[[Run], Driver], run: Run) -> None:
@@ -35,6 +39,7 @@ class Controlled:
         self._start = self._twin(Clock(run.clock.left / 2))
         self._blind: Driver | None = None
         self._draws: list[Driver] = []
+        self._uncalibrated: Driver | None = None
         self._stop: StopReason | None = None
         self._complete = False
 
@@ -44,11 +49,14 @@ class Controlled:
         self._blind.explore(self._start)
         with suppress(InputError):  # a refusal is left for the run itself to make
             self._blind.solve(measure=False)
-        in_time = self._draw(Clock(self._run.clock.left / 2))
+        in_time = self._draw(self._twin(Clock(self._run.clock.left / 2)))
         self._stop = self._solver.solve()
         most = DRAWS if self._run.oracle.tally.circuits else 1
         while in_time and len(self._draws) < most and not self._rivals():
-            in_time = self._draw(self._run.clock)
+            in_time = self._draw(self._twin(self._run.clock))
+        if in_time and self._run.oracle.tally.fidelity and not self._rivals():
+            twin = self._twin(self._run.clock, calibrated=False)
+            self._uncalibrated = twin if (in_time := self._finishes(twin)) else None
         self._complete = in_time
         return self._stop
 
@@ -61,37 +69,54 @@ class Controlled:
         blind = self._blind is None or self._blind in rivals
         p_value = 1.0 if blind else (1 + len(rivals)) / (1 + len(self._draws))
         control = control_of(self._solver.bracket, others)
-        control = replace(control, complete=self._complete, draws=len(self._draws), p_value=p_value)
+        side = "upper_bound" if result.problem.maximize else "lower_bound"
+        bounds = tuple(getattr(draw.bracket.snapshot(1.0), side) for draw in self._draws)
+        test: dict[str, Any] = {"draws": len(bounds), "p_value": p_value, "bounds": bounds}
+        control = replace(control, complete=self._complete, **test)
+        if self._uncalibrated is not None:
+            easy = _as_good(self._uncalibrated.bracket, self._solver.bracket)
+            control = replace(control, as_good_uncalibrated=easy)
         if control.as_good:
             verdict = "The control does as well, so this run is no evidence about the device."
+        elif control.as_good_uncalibrated:
+            verdict = (
+                f"The device beat {DRAWS} draws of random bits, which the calibration stops. But "
+                "without it, random bits do as well: this problem is too easy to need the device."
+            )
         elif p_value <= 1 / (1 + DRAWS):
             verdict = f"The device earned this bound: it beat {DRAWS} draws of random bits."
         else:
             verdict = "The control had too few draws to credit a device."
         return replace(result, message=f"{result.message} {verdict}", control=control, _stop=stop)
 
-    def _twin(self, clock: Clock) -> Driver:
+    def _twin(self, clock: Clock, calibrated: bool = True) -> Driver:
         from plsos.quantum.random_bits import dead_twin  # which loads PennyLane
 
         run = self._run
+        if run.plan is not None and not calibrated:
+            run = replace(run, plan=replace(run.plan, mitigate=False))
         shots = run.options.shots if run.oracle.samples else None
         options = replace(run.options, shots=shots, progress=None, notice=None)
         search_rng = np.random.default_rng(run.seed).spawn(1)[0]
         oracle = dead_twin(run.oracle, self._bits)
         return self._begin(
-            replace(run, options=options, clock=clock, oracle=oracle, rng=search_rng)
+            replace(run, options=options, clock=clock, oracle=oracle, rng=search_rng, stranded=())
         )
 
-    def _draw(self, clock: Clock) -> bool:
+    def _draw(self, twin: Driver) -> bool:
         """False if the time ran out, and the draw then does not count."""
-        twin, stop = self._twin(clock), StopReason.FINISHED
+        if in_time := self._finishes(twin):
+            self._draws.append(twin)
+        return in_time
+
+    def _finishes(self, twin: Driver) -> bool:
+        stop = StopReason.FINISHED
         twin.explore(self._start)
         # Junk may end a method in any way.
         with suppress(InputError, NoSignal, OutOfReach, OutOfShots, Stalled, ArithmeticError):
             stop = twin.solve()
         if stop is not StopReason.TIME_LIMIT:
             twin.collect()
-            self._draws.append(twin)
         return stop is not StopReason.TIME_LIMIT
 
     def _rivals(self) -> list[Driver]:

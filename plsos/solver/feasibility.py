@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from plsos.backends.accounting.cap import Replan
+from plsos.backends.accounting.ledger import Replan
 from plsos.backends.lookup import is_metered, profile_of
 from plsos.certificate.finding import Source, source_from_now
 from plsos.errors import InputError
@@ -19,14 +19,15 @@ from plsos.formats.load import load_problem
 from plsos.mmw.budget import check_budget, share_by_rows
 from plsos.mmw.certify.descent import Descent
 from plsos.mmw.certify.levels import proposal_at
-from plsos.mmw.oracle import Forecast, Traces
-from plsos.mmw.stopping import OutOfReach, StopReason
+from plsos.mmw.certify.truncated import CALIBRATION_ROUNDS
+from plsos.mmw.oracle import Forecast, Hamiltonian, Traces
+from plsos.mmw.stopping import OutOfReach, OutOfShots, StopReason
 from plsos.relaxation.size import check_size, checked_order, largest_block
 from plsos.results.result import Result
 from plsos.runtime.deadline import Clock
 from plsos.runtime.messages import did_you_mean
 from plsos.runtime.settings import DEFAULT_SHOTS, MOST_SHOTS, whole
-from plsos.runtime.types import Floats
+from plsos.runtime.types import Floats, Ints
 from plsos.solver.bracket import Bracket
 from plsos.solver.control import control_of
 from plsos.solver.driver import usual_structure
@@ -62,6 +63,8 @@ class FeasibilityTest:
         problem, subject_to, options: as for `solve`, with one fixed order. `shots` limits all the
             measurements together; if it is not given, only a priced device has a limit. `control`
             adds what w = 0 proves. A journal stays locked until `close`, or the end of a `with`.
+            With a `degree`, the truncated state stands for exp(−H). Under `mitigate`, the first
+            measurement also takes eight times its shots to calibrate. Nothing is chosen for you.
 
     Attributes:
         target: the traces that a proof has: the objective's coefficients, scaled.
@@ -106,6 +109,8 @@ class FeasibilityTest:
                 raise InputError(
                     "these weights are too large for the device's circuits; take shorter steps"
                 ) from None
+            except OutOfShots:
+                raise InputError("these shots are too few to calibrate; give more") from None
             self._begin()  # the cap has narrowed the device's limits
 
     def precondition(self, v: Any) -> Floats:
@@ -156,19 +161,37 @@ class FeasibilityTest:
         if shots is None and self._session.cap is not None:
             raise InputError(f"device {run.device} runs only with shots")
         if shots is None or left is None or not least.any():
-            return self._descent.measure(weights, None)
-        if (count := whole("shots", shots, 1, MOST_SHOTS)) > left:
+            return self._traces(weights, None)
+        extra = CALIBRATION_ROUNDS[1] * (
+            bool(run.options.mitigate) and not run.oracle.tally.fidelity
+        )
+        if (count := whole("shots", shots, 1, MOST_SHOTS)) * (1 + extra) > left:
             raise InputError(f"only {left:,} of this test's shots are left; give it more")
         check_budget(count, fewest := int(least.sum()))
-        run.oracle.quote(Forecast(face.pencil, count, fewest, lambda _: 1, face, bounded=False))
-        return self._descent.measure(weights, share_by_rows(count, least, face.sizes))
+        forecast = Forecast(face.pencil, count * (1 + extra), fewest, lambda _: 1 + extra, face)
+        run.oracle.quote(replace(forecast, bounded=False))
+        each, settings = (
+            share_by_rows(count, least, face.sizes),
+            run.oracle.settings(face.pencil, face),
+        )
+        if extra and not run.oracle.calibrate(face, each // settings.clip(1), extra):
+            raise InputError(f"the noise of device {run.device} leaves no signal in these circuits")
+        return self._traces(weights, each)
+
+    def _traces(self, weights: Floats, shots: Ints | None) -> Traces:
+        face, oracle = self._equations.face, self._sub.oracle
+        if oracle.truncation is None:
+            return self._descent.measure(weights, shots)
+        return oracle.traces(replace(Hamiltonian.zero(face.pencil, face), weights=weights), shots)
 
     def _prove(self, weights: Floats) -> Result:
         bracket = self._sub.bracket
         bracket.finding, source = None, self._source if weights.any() else lambda: Source.CLASSICAL
         prover = Prover(self._sub, self._scaling, self._relaxation, source=source)
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            proposal = proposal_at(self._equations, weights, bracket.tally)
+            proposal = proposal_at(
+                self._equations, weights, bracket.tally, self._sub.oracle.truncation
+            )
             prover.run(iter([proposal]))
             if bracket.finding is None and proposal.gram is not None:
                 prover.offer(proposal.gram)
@@ -200,6 +223,4 @@ def _options(given: dict[str, Any]) -> SolveOptions:
     options = SolveOptions(**usual | given | quiet)
     if options.method != "certify" or options.rising:
         raise InputError('FeasibilityTest is the test of method="certify", at one fixed order')
-    if options.degree is not None:
-        raise InputError("FeasibilityTest measures exp(−H); leave out degree and mitigate")
     return options

@@ -40,7 +40,7 @@ def optional_keys(options: SolveOptions) -> dict[str, Any]:
     return {name: value for name, value in keys.items() if value}
 
 
-def has_begun(options: SolveOptions, identity: Identity) -> bool:
+def _has_begun(options: SolveOptions, identity: Identity) -> bool:
     """Whether there is a journal of a run with these very options."""
     return has_journal(options.device, options, lambda: identity(options), options.journal)
 
@@ -49,5 +49,5 @@ def migrated(options: SolveOptions, identity: Identity) -> SolveOptions:
     """Without `updates`, a journal of the paper's method resumes with the printed ones."""
     if options.updates is None and "updates" in optional_keys(options):
         printed = replace(options, updates="printed")
-        return printed if has_begun(printed, identity) else options
+        return printed if _has_begun(printed, identity) else options
     return options

@@ -50,8 +50,8 @@ METHODS = {
         plan="plsos.mmw.budget:PLAN",
     ),
     "certify": Method(
-        ("truncated:certify", "levels:certify", *_ANNEAL),
-        ("truncated:unmeasured", "levels:unmeasured", "annealing:unmeasured"),
+        ("unmeasured:first", "truncated:certify", "levels:certify", *_ANNEAL),
+        ("unmeasured:control", "annealing:unmeasured"),
         plan="plsos.mmw.certify.levels:PLAN",
         measures=("entries", "traces", "snapshots"),
         takes=("order", "sparse", "degree", "mitigate"),

@@ -18,6 +18,9 @@ from plsos.runtime.messages import check_name, option
 from plsos.runtime.settings import DEFAULT_SHOTS, Settings, check_range, whole
 from plsos.solver.methods import DEFAULT_METHOD, METHODS
 
+MOST_DEGREE = 100
+"""Of a truncated state. The whole circuit reaches exp(−H) with fewer queries."""
+
 _CHOICES = {
     "form": list(dict.fromkeys(form for method in METHODS.values() for form in method.forms)),
     "measure": list(MEASUREMENTS),
@@ -100,18 +103,17 @@ class SolveOptions(Settings):
             )
         if self.degree is None:
             return
-        if whole("degree", self.degree, 1) != 1:
-            raise InputError(f"only {option('degree', 1)} is supported; leave it out for exp(−H)")
+        vars(self)["degree"] = whole("degree", self.degree, 1, MOST_DEGREE)
         usable = () if self.mitigate else ("entries",)
         clashes = {
             option("device", CLASSICAL): self.classical,
-            option("encoding", self.encoding): self.encoding != DEFAULT_ENCODING,
+            option("encoding", self.encoding): self.mitigate and self.encoding != DEFAULT_ENCODING,
             option("amplify", True): self.amplify,
             "a preparer": self.preparer is not None,
             option("measure", self.measure): self.measure not in (None, "shadows", *usable),
             option("analytic", True): self.mitigate and self.shots is None,
         }
-        own = option("mitigate", True) if self.mitigate else option("degree", 1)
+        own = option("mitigate", True) if self.mitigate else option("degree", self.degree)
         for other in filter(clashes.get, clashes):
             raise InputError(f"{own} does not work with {other}; leave out one of the two")
 

@@ -20,10 +20,10 @@ from plsos.runtime.deadline import Clock
 from plsos.runtime.settings import DEFAULT_SHOTS
 from plsos.runtime.types import Floats
 from plsos.solver.control import Controlled
+from plsos.solver.device_plan import plan_for
 from plsos.solver.driver import Driver
 from plsos.solver.journals import identity_of
 from plsos.solver.methods import METHODS
-from plsos.solver.noise_plan import planned
 from plsos.solver.options import SolveOptions
 from plsos.solver.run import execute
 
@@ -94,9 +94,10 @@ def solve(
         measure: "entries" (the default) reads every entry of a state, and "hadamard" each trace
             from one qubit. For certify, "shadows" reads a few random bases a round.
             For the paper's method, "search" amplifies a violated row.
-        degree: for certify, 1 truncates the Gibbs state to what one query prepares.
+        degree: for certify, truncate the Gibbs state to what so many queries prepare. The run
+            then takes fewer rounds and shots, if it would otherwise pass `max_cost`.
         mitigate: for certify, calibrate the device's noise and correct for it. If this, `degree`
-            and `measure` are all left out, certify chooses them from the profile's noise.
+            and `measure` are left out, certify chooses them from the device's profile.
         control: also report what the same classical steps prove without the device.
         gate_by_gate: have a state-vector simulator run the whole of an `lcu` or `arithmetic`
             circuit, and not only its query's block.
@@ -139,7 +140,6 @@ def _solve(problem: Problem, options: SolveOptions, clock: Clock) -> Result:
             raise
         size = 1  # cases may still be bounded by linear programs
     identity = partial(identity_of, problem, order)
-    options = planned(options, size, identity)
     begin = partial(Driver, problem, first, method, structure)
     solver = partial(Controlled, begin) if options.control else begin
-    return execute(solver, options, clock, size, identity)
+    return execute(solver, options, clock, size, identity, plan=plan_for(problem, order, options))

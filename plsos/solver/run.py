@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Protocol, TypeVar
 
@@ -12,13 +12,16 @@ from numpy.random import Generator, default_rng
 from threadpoolctl import threadpool_limits
 
 from plsos.backends import open_oracle
-from plsos.backends.accounting.cap import Replan
+from plsos.backends.accounting.ledger import Replan
+from plsos.backends.profile import Profile
 from plsos.backends.session import Session
 from plsos.errors import DeviceError
 from plsos.mmw.oracle import Oracle
 from plsos.mmw.stopping import STOPS, StopReason, reason_for
 from plsos.quantum.rounds import observer
 from plsos.runtime.deadline import Clock, sigterm_interrupts
+from plsos.runtime.types import Floats
+from plsos.solver.device_plan import DevicePlan
 from plsos.solver.journals import Identity, migrated
 from plsos.solver.options import SolveOptions
 
@@ -38,6 +41,13 @@ class Run:
     device: str
     seed: int
     rng: Generator
+    plan: DevicePlan | None = None
+    """Where the states are truncated. `options` already has its choices."""
+    paid: bool = False
+    faults: Callable[[int, int], float] | None = None
+    """On a noisy device, the errors in a shot of so many gates and two-qubit gates."""
+    stranded: Sequence[Floats] = ()
+    """The weights of the journal's rounds whose circuits this run does not build."""
 
     @property
     def shots_left(self) -> int | None:
@@ -63,28 +73,51 @@ def execute(
     identity: Identity,
     *,
     searches: bool = True,
+    plan: DevicePlan | None = None,
 ) -> R:
     """Run the solver that `begin` makes, on blocks of up to `size` rows.
 
     `identity` is what a journal must match. Unless the solver `searches`, the seed's own stream
     goes to the device. If the device fails, its `DeviceError` carries the result so far.
+    A journal that has begun keeps its own `plan`, or its lack of one.
     """
     options = migrated(options, identity)
-    with open_session(options, clock, identity) as session:
+    with open_session(options, clock, identity, plan) as session:
+        if plan := DevicePlan(**session.plan) if session.plan else None:
+            options = plan.applied(options)
+            if options.notice is not None:
+                options.notice(f"certify plans {plan}")
+        session.ledger.reports_strays = options.method == "certify"
         while True:
             with suppress(Replan):
-                return _attempt(begin, open_run(options, session, size, searches), size)
+                return _attempt(begin, open_run(options, session, size, searches, plan), size)
 
 
-def open_session(options: SolveOptions, clock: Clock, identity: Identity) -> Session:
+def open_session(
+    options: SolveOptions, clock: Clock, identity: Identity, plan: DevicePlan | None = None
+) -> Session:
     if options.notice is not None:
         for line in options.ignored():
             options.notice(line)
     limits = options.max_cost, options.journal, options.notice
-    return Session(options.device, options, partial(identity, options), clock, *limits)
+    return Session(
+        options.device,
+        options,
+        partial(identity, options),
+        clock,
+        *limits,
+        None if plan is None else asdict(plan),
+    )
 
 
-def open_run(options: SolveOptions, session: Session, size: int, searches: bool = True) -> Run:
+def open_run(
+    options: SolveOptions,
+    session: Session,
+    size: int,
+    searches: bool = True,
+    plan: DevicePlan | None = None,
+) -> Run:
+    session.rewind()
     seeded = default_rng(session.seed)
     rng, device_rng = seeded.spawn(2) if searches else (seeded, seeded)
     oracle, device = open_oracle(
@@ -101,7 +134,17 @@ def open_run(options: SolveOptions, session: Session, size: int, searches: bool 
     oracle.admit(size)
     if options.on_round is not None:
         oracle.observer = observer(options.on_round)
-    return Run(options, session.clock, oracle, device, session.seed, rng)
+    known = plan, session.cap is not None, _faults(session.profile), session.ledger.stranded
+    return Run(options, session.clock, oracle, device, session.seed, rng, *known)
+
+
+def _faults(profile: Profile | None) -> Callable[[int, int], float] | None:
+    if profile is None or not profile.noise:
+        return None
+    from plsos.backends.local.noise import faults  # which loads PennyLane
+    from plsos.quantum.gates.counts import Gates
+
+    return lambda total, two_qubit: faults(profile, Gates(total, two_qubit))
 
 
 def _attempt(begin: Callable[[Run], Solver[R]], run: Run, size: int) -> R:

@@ -10,6 +10,7 @@ from plsos.results.record import Status, Usage
 from plsos.results.result import Result
 from plsos.runtime.messages import option
 from plsos.solver.bracket import Bracket
+from plsos.solver.device_plan import MOST_FAULTS
 from plsos.solver.methods import METHODS
 
 LOW_FIDELITY = 0.4
@@ -73,6 +74,9 @@ def conclude(bracket: Bracket, ending: StopReason, escape: str | None = None) ->
         _stop=ending,
     )
     result = bracket.amend(result)
+    if (plan := bracket.run.plan) and tally.circuits and result.method == "certify":
+        remark = f"The circuits' state is truncated to degree {plan.degree}, and is not exp(−H)."
+        result = replace(result, message=f"{result.message} {remark}")
     if bracket.options.preparer is not None and tally.circuits:
         remark = "The states are your preparer's, and its classical work is not counted."
         return replace(result, message=f"{result.message} {remark}")
@@ -87,6 +91,8 @@ def _why_no_bound(bracket: Bracket, ending: StopReason, escape: str | None, orde
             f"The objective is unbounded {side}: it {way} without limit along {escape}, as t "
             "grows. Add constraints that bound the variables."
         )
+    if noise := _noise_in_the_way(bracket, ending):
+        return f"Nothing was proved. {noise}"
     if remedy := remedy_for(ending):
         return f"{ending.value} before anything was proved; {remedy}."
     remedy = "add constraints that bound the variables, such as a ball"
@@ -108,6 +114,8 @@ def _why_open(bracket: Bracket, ending: StopReason, order: int) -> str:
     opening = "The bound is proved, but the bracket is wider than the tolerance."
     if bracket.upper is None:
         opening = "The bound is proved, but no feasible point was found: there may be none."
+    if noise := _noise_in_the_way(bracket, ending):
+        return f"{opening} {noise}"
     if remedy := remedy_for(ending):
         return f"{opening} {ending.value}; {remedy}."
     if loose := list(compress(bracket.problem.variables, bracket.search.receding)):
@@ -118,8 +126,6 @@ def _why_open(bracket: Bracket, ending: StopReason, order: int) -> str:
     step = _stronger(bracket, order) if bracket.problem.constraints else None
     if step is None and not bracket.search.bounded:
         step = "bounds on the variables"
-    if (fidelity := bracket.tally.fidelity) is not None and fidelity < LOW_FIDELITY:
-        return f"{opening} Noise is in the way: use a device with less of it, or a smaller problem."
     if bracket.tally.shots:
         otherwise = f"; if they stop helping, try {step}" if step else ""
         return f"{opening} More {option('shots')} narrow it{otherwise}."
@@ -128,6 +134,26 @@ def _why_open(bracket: Bracket, ending: StopReason, order: int) -> str:
         StopReason.CASES_STALLED: ending.value,
     }.get(ending, "Rounding may limit it, or the relaxation may not be tight")
     return f"{opening} {cause}{f'; try {step}' if step else ''}."
+
+
+def _noise_in_the_way(bracket: Bracket, ending: StopReason) -> str | None:
+    """What to say where more shots would not help, as the device's noise is the obstacle."""
+    tally, faults, options = bracket.tally, bracket.run.faults, bracket.options
+    quieter = "a device with less noise, or a smaller problem"
+    if ending not in (StopReason.FINISHED, StopReason.OUT_OF_SHOTS, StopReason.OUT_OF_REACH):
+        return None
+    if tally.fidelity is not None:
+        if tally.fidelity >= LOW_FIDELITY:
+            return None
+        return f"Noise is in the way: {tally.fidelity:.0%} of the signal survives. Use {quieter}."
+    if (
+        faults is None
+        or options.mitigate
+        or (errors := faults(*tally.largest() or (0, 0))) <= MOST_FAULTS
+    ):
+        return None
+    shallow = f"{option('method', 'certify')} with {option('mitigate', True)}"
+    return f"Noise is in the way: a shot has about {errors:.2g} errors. Use {shallow}, {quieter}."
 
 
 def _stronger(bracket: Bracket, order: int) -> str | None:

@@ -34,7 +34,13 @@ def test_lightning_gives_the_contracts_json_and_a_run_file_that_verifies(cli):
     assert [key for key in saved if key != "source"] == list(sample) and data[
         "source"
     ] == "circuits"
-    assert list(data["usage"]) == [*sample["usage"], "exponentials", "queries"]
+    assert list(data["usage"]) == [
+        *sample["usage"],
+        "exponentials",
+        "queries",
+        "gates",
+        "two_qubit_gates",
+    ]
     assert data.items() <= saved.items() and saved["history"]
     assert data["device"] == "lightning" and 0 < data["usage"]["shots"] <= 100_000
     assert -1.1 < data["lower_bound"] <= -1

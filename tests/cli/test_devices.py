@@ -14,11 +14,13 @@ LOCAL = {
     "default",
     "noisy",
     "noisy-qpu",
+    "garnet-twin",
+    "forte-twin",
     "braket-local",
     "braket-local-dm",
     "classical",
 }
-REMOTE = {"braket-sv1", "braket-ionq-forte", "ionq-simulator", "ionq-forte"}
+REMOTE = {"braket-sv1", "braket-iqm-garnet", "braket-ionq-forte", "ionq-simulator", "ionq-forte"}
 KEYS = ("IONQ_API_KEY", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY")
 
 

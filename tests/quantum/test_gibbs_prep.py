@@ -1,5 +1,7 @@
 """`GibbsPrep` in a user's own QNode, against `expm`."""
 
+import warnings
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -119,3 +121,26 @@ def test_bad_input(hamiltonian, wires, message):
 def test_a_gradient_is_refused_and_not_given_as_zero():
     with pytest.raises(plsos.InputError, match="cannot be trained"):
         qml.grad(lambda c: prep(c * qml.X(0)).degree * c)(qml.numpy.array(0.3))
+
+
+def test_graph_decomposition_has_a_rule_for_it():
+    hamiltonian = 0.7 * qml.Z(0) - 0.4 * qml.X(0)
+    prep = plsos.GibbsPrep(hamiltonian, range(plsos.GibbsPrep.wire_count(hamiltonian)))
+    (rule,) = qml.list_decomps(plsos.GibbsPrep)
+    assert rule.compute_resources(**prep.resource_params).num_gates == len(prep.decomposition())
+    qml.decomposition.enable_graph()
+    try:
+        with warnings.catch_warnings(action="error"):
+            (tape,), _ = qml.decompose(qml.tape.QuantumScript([prep]), gate_set=set(GATE_SET))
+    finally:
+        qml.decomposition.disable_graph()
+    assert tape.operations == prep.decomposition()
+
+
+def test_it_passes_no_id_that_it_was_not_given(monkeypatch):
+    """PennyLane 0.46 has no such argument."""
+    init = qml.operation.Operation.__init__
+    monkeypatch.setattr(
+        qml.operation.Operation, "__init__", lambda op, wires: init(op, wires=wires)
+    )
+    assert len(plsos.GibbsPrep(np.diag([0.0, 1.0]), range(4)).wires) == 4

@@ -195,6 +195,11 @@ def test_the_resource_estimate_bounds_a_run(encoding):
 def test_the_stand_ins_run_it_under_a_cap_and_it_resumes(device, cap, request, tmp_path):
     standin = request.getfixturevalue(f"{device.partition('-')[0]}_standin")
     options = {"device": device, "shots": 1000, "max_cost": cap, "journal": tmp_path / "journal"}
+    options |= {
+        "measure": "entries",
+        "tol": 0,
+        "atol": 0,
+    }  # whole circuits, which H = 0 cannot spare
 
     def interrupt(now):
         if now.gibbs_states == 2:
@@ -204,7 +209,7 @@ def test_the_stand_ins_run_it_under_a_cap_and_it_resumes(device, cap, request, t
         certify(QUARTIC, **options | {"max_cost": 50})
     assert certify(QUARTIC, progress=interrupt, **options).usage.gibbs_states == 2
     result = certify(QUARTIC, control=True, **options)
-    assert result.status == "optimal" and result.usage.gibbs_states > 2
+    assert result.upper_bound - result.lower_bound < 1e-9 and result.usage.gibbs_states > 2
     assert (standin.shots, standin.submissions) == (result.usage.shots, result.usage.circuits)
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import plsos
 from plsos.cli.app import run
+from plsos.results.plots import plot
 
 QUARTIC = "x^4 - 0.3*x^2 + 0.1*x"
 EXAMPLE_2 = "(x^2 + 1)^2 + (y^2 + 1)^2 - 2*(x + y + 1)^2"
@@ -68,3 +69,14 @@ def test_a_sweep_has_its_column_and_its_line(tmp_path):
     assert study.curves[0].controls == tuple(errors)
     assert any(line.get_linestyle() == "-." for line in study.figure().axes[0].lines)
     assert plsos.sweep(EXAMPLE_2, control=True, **options).rows == study.rows
+
+
+def test_the_plot_shows_each_draw(tmp_path):
+    result = plsos.solve(EXAMPLE_2, shots=3e3, seed=1, control=True)
+    result.save(tmp_path / "run.json")
+    bounds = [bound for bound in result.control.bounds if bound is not None]
+    assert len(result.control.bounds) == result.control.draws and len(set(bounds)) > 5
+    assert max(bounds) <= result.control.lower_bound
+    for figure in (result.plot(), plot(tmp_path / "run.json")):
+        (line,) = [line for line in figure.axes[0].lines if "random bits" in line.get_label()]
+        assert line.get_ydata().tolist() == bounds

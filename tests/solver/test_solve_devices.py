@@ -31,7 +31,7 @@ def test_every_profile_gives_a_verified_bound(name, request, tmp_path):
     assert -0.26 <= plsos.verify(result).bound <= -0.25
     assert (result.device, result.usage.shots, result.usage.circuits) == (name, shots, 8)
     if profile.remote:
-        assert (standin.shots, standin.submissions) == (shots, 8)
+        assert (standin.shots, standin.submissions) == (shots, 4 if "circuits" in limits else 8)
     # Any counts would give that bound, but uniform ones are accepted only a quarter of the time.
     assert result.usage.acceptance > 0.25 + 4 * (0.25 * 0.75 / shots) ** 0.5
     assert result.usage.acceptance == pytest.approx(reference.usage.acceptance, abs=0.2)

@@ -10,6 +10,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -25,6 +26,9 @@ ACCOUNT = "123456789012"
 SV1 = "arn:aws:braket:::device/quantum-simulator/amazon/sv1"
 FORTE = "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-Enterprise-1"
 FORTE_1 = "arn:aws:braket:us-east-1::device/qpu/ionq/Forte-1"
+DM1 = "arn:aws:braket:::device/quantum-simulator/amazon/dm1"
+GARNET = "arn:aws:braket:eu-north-1::device/qpu/iqm/Garnet"
+PROGRAM, PROGRAM_SET = "braket.ir.openqasm.program", "braket.ir.openqasm.program_set"
 RESERVATION = f"arn:aws:braket:us-east-1:{ACCOUNT}:reservation/made-up"
 DEBIAS = "braket.device_schema.error_mitigation.debias.Debias"
 DEBIAS_SHOTS = 2500
@@ -36,6 +40,22 @@ FIXED |= {name + "i": FIXED[name].conj().T for name in "stv"}
 ROTATIONS = {"r" + name: FIXED[name] for name in "xyz"}
 ROTATIONS |= {name * 2: np.kron(FIXED[name], FIXED[name]) for name in "xyz"}
 
+# Garnet's qubits as they lie on the chip. Neighbours in a row or a column are coupled.
+CHIP = np.array(
+    [[0, 1, 2, 0, 0], [3, 4, 5, 6, 7], [8, 9, 10, 11, 12], [13, 14, 15, 16, 17], [0, 18, 19, 20, 0]]
+)
+COUPLED = {
+    frozenset(pair)
+    for grid in (CHIP, CHIP.T)
+    for row in grid.tolist()
+    for pair in pairwise(row)
+    if all(pair)
+}
+
+NATIVE = re.compile(r"prx\(([^,]+), ([^()]+)\) \$(\d+);|cz \$(\d+), \$(\d+);")
+VERBATIM = re.compile(
+    r"OPENQASM 3.0;\nbit\[\d+\] b;\n#pragma braket verbatim\nbox\{\n(.*)\n\}((?:\n.*)+)", re.S
+)
 GATE = re.compile(r"([a-z]+)(?:\(([^()]+)\))? q\[(\d+)\](?:, q\[(\d+)\])?;")
 DECLARATION = re.compile(r"OPENQASM 3(\.0)?;|input float \w+;|bit\[\d+\] b;|qubit\[(\d+)\] q;")
 MEASURE = re.compile(r"b\[\d+\] = measure q\[(\d+)\];")
@@ -54,6 +74,11 @@ class Device:
     qpu: bool
     status: str = "ONLINE"
     milliseconds: int = 40  # that a simulator's task runs
+    circuits: int = 0  # in a program set
+
+    @property
+    def operations(self):
+        return [name for name in (*FIXED, *ROTATIONS) if name != "i" or "Forte" not in self.name]
 
     def charge(self, shots):
         price = Fraction(str(self.price or 1))
@@ -63,6 +88,7 @@ class Device:
 
     def capabilities(self):
         kind = "ionq.ionq" if self.qpu else "simulators.gate_model_simulator"
+        kind = "iqm.iqm" if self.name == "Garnet" else kind
         results = [
             {"name": name, "observables": None if name == "Probability" else ["z"]}
             for name in ("Sample", "Expectation", "Variance", "Probability")
@@ -71,10 +97,16 @@ class Device:
         if self.qpu:
             paradigm["nativeGateSet"] = ["GPI", "GPI2", "ZZ"]
             paradigm["connectivity"] = {"fullyConnected": True, "connectivityGraph": {}}
+        if self.name == "Garnet":
+            graph = {q: [min(pair - {q}) for pair in COUPLED if q in pair] for q in range(1, 21)}
+            paradigm["nativeGateSet"] = ["cz", "prx"]
+            paradigm["connectivity"] = {"fullyConnected": False, "connectivityGraph": graph}
+        sets = {"version": ["1"], "actionType": PROGRAM_SET, "maximumExecutables": self.circuits}
+        sets["maximumTotalShots"] = self.shots[1]
         action = {
             "version": ["1"],
             "actionType": "braket.ir.openqasm.program",
-            "supportedOperations": [*FIXED, *ROTATIONS],
+            "supportedOperations": self.operations,
             "supportedResultTypes": results,
             "requiresContiguousQubitIndices": True,
         }
@@ -89,10 +121,10 @@ class Device:
                 "deviceCost": None if self.price is None else cost,
                 "getTaskPollIntervalMillis": 10,
             },
-            action={action["actionType"]: action},
+            action={PROGRAM: action} | ({PROGRAM_SET: sets} if self.circuits else {}),
             paradigm=paradigm,
             deviceParameters={},
-            **{"provider": provider} if self.qpu else {},
+            **{"provider": provider} if "Forte" in self.name else {},
         )
 
 
@@ -105,6 +137,8 @@ class BraketStandin(Standin):
             SV1: Device("SV1", 34, (0, 100_000), np.inf, 0.075, qpu=False),
             FORTE: Device("Forte Enterprise 1", 36, (100, 5000), 2000, 0.08, qpu=True),
             FORTE_1: Device("Forte 1", 36, (100, 5000), 2000, 0.08, qpu=True, status="OFFLINE"),
+            DM1: Device("DM1", 17, (0, 100_000), np.inf, 0.075, qpu=False),
+            GARNET: Device("Garnet", 20, (1, 20_000), np.inf, 0.00145, qpu=True, circuits=100),
         }
         self.buckets = set()
         self.regions = set()  # that requests were signed for
@@ -112,6 +146,7 @@ class BraketStandin(Standin):
         self.queued_polls = 0  # how often a task is reported as queued before it ends
         self.descending = False  # whether results list their qubits from the last to the first
         self.reason = REASON
+        self.failing = set()  # the numbers of the jobs whose last program fails, in a program set
 
     def environment(self):
         """The variables that send every AWS client here, with keys that exist nowhere else."""
@@ -140,6 +175,7 @@ class BraketStandin(Standin):
             ("braket", "POST /quantum-tasks", "search", self._search),
             ("sts", "POST /", "identity", self._identity),
             ("s3", "PUT /([^/]+)", "bucket", self._bucket),
+            ("s3", r"GET /(.+)/programs/(\d+)/(.+)", "result", self._program_result),
             ("s3", "GET /(.+)/results.json", "result", self._result),
         ]
         for wanted, pattern, step, handler in routes:
@@ -211,12 +247,19 @@ class BraketStandin(Standin):
                     raise ValueError("no such reservation")
                 if not max(low, 1) <= shots <= high:
                     raise ValueError(f"shots must be from {max(low, 1)} to {high}, not {shots}")
-                qubits, probabilities = run(json.loads(task["action"]), device)
+                action = json.loads(task["action"])
+                programs = action.get("programs", [action])
+                if "programs" in action and len(programs) > device.circuits:
+                    raise ValueError(f"{device.name} takes {device.circuits} programs in a set")
+                if shots % len(programs):
+                    raise ValueError("the shots must divide evenly among the programs")
+                outcomes = [run(program, device) for program in programs]
             except ValueError as error:
                 return self.error(400, str(error), request)
-            draws = self.rng.choice(probabilities.size, shots, p=probabilities.ravel())
+            each = shots // len(programs)
+            draws = [(qubits, self.rng.choice(p.size, each, p=p.ravel())) for qubits, p in outcomes]
             usd = Fraction(0) if task.get("associations") else device.charge(shots)
-            job = self.accept(token, shots, task, (qubits, draws, device.milliseconds), usd)
+            job = self.accept(token, shots, task, (draws, device.milliseconds), usd)
         elif job.payload != task:
             return self.error(400, "the client token was used for another request", request)
         return _reply(201, "CreateQuantumTask", {"quantumTaskArn": _arn(job)})
@@ -293,12 +336,13 @@ class BraketStandin(Standin):
             f"{task['outputS3Bucket']}/{task['outputS3Directory']}"
         ):
             return self.error(404, "the specified key does not exist", request)
-        qubits, draws, milliseconds = job.result
-        more = {"action": json.loads(job.payload["action"])}
-        draws = draws[: len(draws) * 9 // 10] if job.fate == "short" else draws
-        rows = draws[:, None] >> np.arange(len(qubits))[::-1] & 1
-        if self.descending:
-            qubits, rows = qubits[::-1], rows[:, ::-1]
+        more, milliseconds = {"action": json.loads(job.payload["action"])}, job.result[1]
+        if "programs" in more["action"]:
+            paths = [f"programs/{k}/results.json" for k in range(len(job.result[0]))]
+            place = task["outputS3Bucket"], task["outputS3Directory"]
+            fields = {"programResults": paths, "taskMetadata": "metadata.json", "s3Location": place}
+            return _checked("task_result.program_set_task_result", **fields)
+        qubits, rows = self._rows(job, 0)
         if self.devices[task["deviceArn"]].qpu:
             seen = zip(*np.unique(rows, axis=0, return_counts=True), strict=True)
             shares = {"".join(map(str, row)): count / job.shots for row, count in seen}
@@ -317,15 +361,60 @@ class BraketStandin(Standin):
         _parse(json.dumps(body | {key: data[key][:3] for key in {"measurements"} & data.keys()}))
         return Reply(200, body)
 
+    def _program_result(self, request, folder, number, path):
+        job, number = self.jobs[folder.rpartition("/")[2]], int(number)
+        if path == "results.json":
+            fields = {"executableResults": ["executables/0.json"], "source": "source.json"}
+            return _checked("task_result.program_result", additionalMetadata={}, **fields)
+        assert path == "executables/0.json"
+        if list(self.jobs).index(job.id) in self.failing and number == len(job.result[0]) - 1:
+            why = {"failureReason": self.reason, "retryable": True, "category": "DEVICE"}
+            kind = "task_result.program_set_executable_failure"
+            return _checked(kind, inputsIndex=0, failureMetadata=why)
+        qubits, rows = self._rows(job, number)
+        kind, fields = "task_result.program_set_executable_result", {"measuredQubits": qubits}
+        reply = _checked(kind, inputsIndex=0, measurements=rows[:3].tolist(), **fields)
+        return Reply(200, reply.body | {"measurements": rows.tolist()})
+
+    def _rows(self, job, number):
+        qubits, draws = job.result[0][number]
+        draws = draws[: len(draws) * 9 // 10] if job.fate == "short" else draws
+        rows = draws[:, None] >> np.arange(len(qubits))[::-1] & 1
+        return (qubits[::-1], rows[:, ::-1]) if self.descending else (qubits, rows)
+
+
+def run_verbatim(source):
+    """Garnet runs only its own gates, on its own couplings."""
+    if not (program := VERBATIM.fullmatch(source)):
+        raise ValueError("the verbatim program is malformed")
+    gates = []
+    for line in program[1].splitlines():
+        if not (match := NATIVE.fullmatch(line)):
+            raise ValueError(f"{line!r} is not native")
+        qubits = [int(qubit) for qubit in match.groups()[2:] if qubit]
+        if not any({*qubits} <= pair for pair in COUPLED):
+            raise ValueError(f"the qubits {qubits} are not coupled")
+        matrix = np.diag([1, 1, 1, -1])
+        if match[1]:
+            axis = np.cos(float(match[2])) * server.X + np.sin(float(match[2])) * server.Y
+            matrix = server.rotation(axis, float(match[1]))
+        gates.append((matrix, qubits))
+    used = sorted({qubit for _, qubits in gates for qubit in qubits})
+    if sorted(map(int, re.findall(r"measure \$(\d+);", program[2]))) != used:
+        raise ValueError("every qubit must be measured")
+    return used, server.simulate([(m, [*map(used.index, qs)]) for m, qs in gates], len(used))
+
 
 def run(program, device):
     """The qubits that an OpenQASM program measures, and their outcomes' probabilities."""
+    if device.name == "Garnet" and "#pragma braket verbatim" in program["source"]:
+        return run_verbatim(program["source"])
     gates, measured, width = [], [], 0
     for line in program["source"].splitlines():
         if match := GATE.fullmatch(line):
             name, angle, *wires = match.groups()
             wires = [int(wire) for wire in wires if wire]
-            if name not in (ROTATIONS if angle else FIXED):
+            if name not in (ROTATIONS if angle else FIXED) or name not in device.operations:
                 raise ValueError(f"{device.name} does not support {line!r}")
             if angle:
                 angle = float((program.get("inputs") or {}).get(angle, angle))
@@ -365,6 +454,11 @@ def _arn(job):
 
 def _document(schema, **fields):
     return {"braketSchemaHeader": {"name": f"braket.{schema}", "version": "1"}, **fields}
+
+
+def _checked(schema, **fields):
+    _parse(json.dumps(body := _document(schema, **fields)))
+    return Reply(200, body)
 
 
 def _parse(text):

@@ -72,6 +72,9 @@ class IonQStandin(Standin):
         self.rates = Rates()
         self.bills_failures = False
         self.format = "ionq.result.probabilities.json.v2"
+        self.credits = None  # to the dollar, for an account that is billed in them
+        self.leaks = 0  # the shots of each job that leak, and so read 1 on every qubit
+        self.sharpened = 0  # how often sharpened results were asked for
         self.probabilities_route = True  # whether results/probabilities is served too
 
     def charge(self, job):
@@ -125,24 +128,28 @@ class IonQStandin(Standin):
         sizes = {key: int(query[key]) for key in ("shots", "1q_gates", "2q_gates")}
         context = sizes | {"backend": query["backend"], "organization": None, "project": None}
         context |= {"type": query["type"], "qubits": int(query["qubits"])}
-        card = {"sku": "forte", "unit": "gates", "cost_1q_gate": float(rates.one)}
-        card["cost_2q_gate"] = float(rates.two)
-        card["job_cost_minimum"] = float(rates.charge(0, 0, 0, debiased))
+        card = {"sku": "forte", "unit": "gates", "cost_1q_gate": self._own(rates.one)}
+        card["cost_2q_gate"] = self._own(rates.two)
+        card["job_cost_minimum"] = self._own(rates.charge(0, 0, 0, debiased))
         body = {
             "estimate_context": context | {"error_mitigation": debiased},
             "estimated_at": TIME,
-            "estimated_unit": "usd",
+            "estimated_unit": "credit" if self.credits else "usd",
             "rate_card": {"id": "standard", "rates": [card]},
-            "estimated_total_cost": float(rates.charge(*sizes.values(), debiased)),
+            "estimated_total_cost": self._own(rates.charge(*sizes.values(), debiased)),
             "estimated_execution_time": 1000,
             "current_predicted_queue_time": 0,
         }
         return _reply(models.GetJobEstimateResponse, body)
 
+    def _own(self, usd):
+        return float(usd * (self.credits or 1))
+
     def _cost(self, request, job):
         body = {"dry_run": False}
         if job.usd and self._status(job) != "ready":
-            body["cost"] = {"value": float(self.charge(job)), "unit": "usd"}
+            unit = "credit" if self.credits else "usd"
+            body["cost"] = {"value": self._own(self.charge(job)), "unit": unit}
         return _reply(models.GetJobCostResponse, body)
 
     def _submit(self, request):
@@ -256,13 +263,18 @@ class IonQStandin(Standin):
             if version == "v1":
                 return Reply(200, body)
             shots = [{"registers": {"output_all": [*map(int, bits)]}} for bits in body]
-            return _reply(FORMATS[self.format], {"shots": shots})
+            _check(FORMATS[self.format], {"shots": shots})  # whose model has no leakage_bits yet
+            leaked = {"registers": {"output_all": [1] * width}, "leakage_bits": [0] * width}
+            places = set(self.rng.choice(len(shots), self.leaks, replace=False))
+            shots = [leaked if k in places else shot for k, shot in enumerate(shots)]
+            return Reply(200, {"shots": shots})
         nested = {kind: {"registers": {"output_all": body}}}
         return _reply(FORMATS[self.format], nested if version == "v2" else body)
 
     def _result(self, request, job):
         if self._status(job) != "completed":
             return self.error(404, "the job has no results", request)
+        self.sharpened += request.query.get("sharpen", "").lower() == "true"
         share = 0.5 if job.fate == "short" else 1
         results = [{key: share * p for key, p in result.items()} for result in job.result]
         if job.payload["type"] == "ionq.circuit.v1":

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from plsos.backends.accounting.ledger import Ledger
+from plsos.backends.accounting.ledger import Ledger, Replan
 from plsos.backends.accounting.offer import Offer, Planner
 from plsos.backends.accounting.price import Price, Size, dollars, in_full
 from plsos.errors import DeviceError, InputError
@@ -30,10 +30,6 @@ class Uncapped(InputError):
     def __init__(self, message: str, worst: Fraction = Fraction(0)) -> None:
         super().__init__(message)
         self.worst = worst
-
-
-class Replan(Exception):
-    """Nothing new has been paid for, and the run must start again under `Cap.limits`."""
 
 
 class Cap:
@@ -62,7 +58,7 @@ class Cap:
         self._quoted = self._surcharge = Fraction(0)
         self._told: set[object] = set()
         self._first: tuple[Workload, int] | None = None
-        self._rewind()
+        self.rewind()
 
     @property
     def cost(self) -> Fraction:
@@ -97,22 +93,22 @@ class Cap:
             )
         self._price = price
         if self._stated and (theirs := price.task(size)) > (ours := self._stated.task(size)):
-            self._tell(
+            self.tell(
                 listed,
                 f"the vendor has a higher price than {self._device} states: {dollars(theirs)} "
                 f"for a task of {size.shots:,} shots, not {dollars(ours)}. The vendor's is counted",
             )
 
-    def reserve(self, number: int, circuit: str, sizes: Sequence[Size]) -> None:
+    def reserve(self, number: int, circuit: str, sizes: Sequence[Size], **more: Any) -> None:
         """Enter the price of a step's tasks in the ledger, before the device sees them."""
-        ledger, more = self._ledger, {}
+        ledger = self._ledger
         if self._limit is None:
             raise InputError(f"device {self._device} runs only under {option('max_cost')}")
         if not self.begun:
             # Paid work that an upgrade has stranded is no reason to refuse: the cap ends the run.
             if self._first is not None:
                 self._review(*self._first, Fraction(0), binding=not ledger.strays())
-            more = {"limits": self.limits} if self.limits else {}
+            more |= {"limits": self.limits} if self.limits else {}
         usd = self._charge(sizes) + self._surcharge
         if ledger.spent + ledger.held + usd > self._limit:
             raise DeviceError(
@@ -129,7 +125,7 @@ class Cap:
         """Allow for as much again in later tasks, if this one cost more than was reserved."""
         if self.begun and (excess := usd - self._ledger.steps[number].usd) > 0:
             self._surcharge = max(self._surcharge, excess)
-            self._tell(
+            self.tell(
                 "billed",
                 f"the vendor billed {dollars(excess)} more for a task than its price foretold; "
                 "as much more is now held for each",
@@ -142,20 +138,20 @@ class Cap:
         self._used += self._ledger.steps[number].usd
 
     def replan(self, limits: Limits) -> Replan:
-        self.limits = asdict(limits)
-        self._rewind()
+        self.limits = {key: value for key, value in vars(limits).items() if key != "lattice"}
         return Replan()
 
-    def _rewind(self) -> None:
+    def rewind(self) -> None:
+        """Start a run, which has used nothing."""
         self._left, self._used = self._shots, Fraction(0)
         self._first = None
-        self._ledger.rewind()
 
     def _charge(self, sizes: Sequence[Size]) -> Fraction:
         assert self._price is not None
         return sum(map(self._price.task, sizes), Fraction(0))
 
-    def _tell(self, topic: object, line: str) -> None:
+    def tell(self, topic: object, line: str) -> None:
+        """Give the user this line, unless one on its topic has been given."""
         if topic not in self._told:
             self._told.add(topic)
             self._notice(line)

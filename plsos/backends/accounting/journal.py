@@ -16,7 +16,16 @@ from typing import Any
 from plsos.errors import DeviceError, InputError
 from plsos.runtime.messages import option
 
-FORMAT = 1
+FORMATS = 1, 2
+"""Format 2 is that of a run with a plan."""
+
+_PLAN: dict[str, Any] = {
+    "degree": int,
+    "measure": str,
+    "mitigate": bool,
+    "rounds": int,
+    "shots": int | None,
+}
 
 _MAGIC = b'{"plsos_journal":'
 
@@ -47,11 +56,19 @@ class Journal:
     """Reads and locks the file if it exists. Nothing in it changes before the first `append`.
 
     `run` holds whatever decides the circuits, except the seed. A `seed` that was not `chosen` by
-    the user gives way to the recorded one.
+    the user gives way to the recorded one, and so does the `plan`.
     """
 
-    def __init__(self, path: Path, run: Mapping[str, Any], seed: int, *, chosen: bool) -> None:
-        self.path, self.seed = path, seed
+    def __init__(
+        self,
+        path: Path,
+        run: Mapping[str, Any],
+        seed: int,
+        *,
+        chosen: bool,
+        plan: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.path, self.seed, self.plan = path, seed, plan
         self.records: list[Any] = []
         self._run = json.loads(canonical(run))
         self._file: int | None = None
@@ -128,13 +145,16 @@ class Journal:
             self._check(self.records.pop(0), chosen)
 
     def _check(self, header: dict[str, Any], chosen: bool) -> None:
-        if (version := header["plsos_journal"]) != FORMAT:
+        if (version := header["plsos_journal"]) not in FORMATS:
             raise InputError(
-                f"{self.path}: this version of plsos reads journals of format {FORMAT}, "
+                f"{self.path}: this version of plsos reads journals of formats 1 and 2, "
                 f"not {version!r}"
             )
         run, seed = header.get("run"), header.get("seed")
         if not isinstance(run, dict) or type(seed) is not int or seed < 0:
+            raise self.damaged(1)
+        self.plan = header.get("plan") if version == 2 else None
+        if version == 2 and not _is_plan(self.plan):
             raise self.damaged(1)
         then = run | {"seed": seed}
         now = self._run | {"seed": self.seed if chosen else seed}
@@ -154,7 +174,8 @@ class Journal:
         assert self._file is not None
         os.ftruncate(self._file, self._intact)
         if not self._intact:
-            self._write({"plsos_journal": FORMAT, "seed": self.seed, "run": self._run})
+            header = {"plsos_journal": 1, "seed": self.seed, "run": self._run}
+            self._write(header | {"plsos_journal": 2, "plan": self.plan} if self.plan else header)
             _sync_folder(self.path.resolve().parent)
         self._begun = True
 
@@ -164,6 +185,13 @@ class Journal:
         while line:
             line = line[os.write(self._file, line) :]
         os.fsync(self._file)
+
+
+def _is_plan(plan: Any) -> bool:
+    if not (isinstance(plan, dict) and plan.keys() == _PLAN.keys()):
+        return False
+    typed = all(isinstance(plan[key], kind) for key, kind in _PLAN.items())
+    return typed and plan["rounds"] > 0
 
 
 if sys.platform == "win32":

@@ -12,9 +12,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from plsos.backends.accounting.journal import Journal
 from plsos.backends.accounting.price import Price, Size
 from plsos.errors import InputError
+from plsos.runtime.types import Floats
 
 _FIELDS: dict[str, dict[str, type]] = {
     "intent": {"circuit": str, "token": str, "usd": str},
@@ -25,6 +28,10 @@ _FIELDS: dict[str, dict[str, type]] = {
     "failed": {"reason": str},
     "round": {"circuit": str, "tables": list, "circuits": list, "stream": dict},
 }
+
+
+class Replan(Exception):
+    """Nothing new has been paid for, and the run must start again with what has been learnt."""
 
 
 @dataclass
@@ -40,6 +47,8 @@ class Step:
     raw: str | None = None
     """A result that could not be read."""
     underpriced: bool = False
+    weights: Floats | None = None
+    """Those of the round that it begins."""
 
 
 class Ledger:
@@ -60,6 +69,9 @@ class Ledger:
         self._floor = price if price and (price.by_gate or price.included(Size(0))) else None
         self.limits: dict[str, int | None] | None = None
         """Those under which the steps were planned, if they are not the profile's."""
+        self.reports_strays = False
+        """Whether to raise `Replan`, before a new step, if there are `stranded` weights."""
+        self.stranded: list[Floats] = []
         self._known = journal is None or bool(journal.records)
         self.steps: dict[int, Step] = {}
         self.spent = self.wasted = self.held = Fraction(0)
@@ -97,6 +109,7 @@ class Ledger:
         if self.holds(circuit):
             number = self._unclaimed[circuit].pop(0)
         else:
+            self._report_strays()
             while self._next in self._taken:
                 self._next += 1
             self._taken.add(number := self._next)
@@ -121,6 +134,13 @@ class Ledger:
         assert self.journal is not None
         return self.journal.damaged(step.line)
 
+    def _report_strays(self) -> None:
+        if self.reports_strays:
+            self.reports_strays, steps = False, map(self.steps.__getitem__, self.strays())
+            self.stranded = [step.weights for step in steps if step.weights is not None]
+            if self.stranded:
+                raise Replan
+
     def _apply(self, record: dict[str, Any], line: int) -> None:
         event, number = record["event"], record["step"]
         for name, kind in {"step": int, **_FIELDS[event]}.items():
@@ -130,6 +150,7 @@ class Ledger:
             if number in self.steps:
                 raise ValueError(event)
             step = self.steps[number] = Step(record["circuit"], record["token"])
+            step.weights = _weights(record)
             usd, step.underpriced = _usd(record), "tasks" not in record
             if step.underpriced and self._floor:
                 usd = max(usd, self._floor.task(Size(int(record["shots"]))))
@@ -137,7 +158,7 @@ class Ledger:
             self.limits = _limits(record["limits"]) if "limits" in record else self.limits
             return
         if event == "round":
-            self.steps.setdefault(number, Step(record["circuit"]))
+            self.steps.setdefault(number, Step(record["circuit"])).weights = _weights(record)
         step = self.steps[number]
         if "usd" in record:
             self._settle(step, _usd(record))
@@ -165,8 +186,25 @@ def _usd(record: dict[str, Any]) -> Fraction:
     return Fraction(record["usd"])
 
 
+def _weights(record: dict[str, Any]) -> Floats | None:
+    if "weights" not in record:
+        return None
+    weights = np.array(record["weights"], dtype=float)
+    if weights.ndim != 1 or not np.isfinite(weights).all():
+        raise ValueError("weights")
+    return weights
+
+
+def weights_field(weights: Floats | None) -> dict[str, Any]:
+    """What a round's record says of them."""
+    return (
+        {} if weights is None or not np.isfinite(weights).all() else {"weights": weights.tolist()}
+    )
+
+
 def _limits(table: Any) -> dict[str, int | None]:
     limits = {key: table[key] for key in ("wires", "gates", "min_shots", "max_shots")}
+    limits["circuits"] = table.get("circuits") or 1
     if not all(n is None or (type(n) is int and n > 0) for n in limits.values()):
         raise ValueError("limits")
     return limits | {"min_shots": limits["min_shots"] or 1}

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
+from plsos.quantum.gates.lattice import NATIVE
 from plsos.runtime.settings import non_negative
 
 if TYPE_CHECKING:
@@ -19,18 +20,27 @@ _EXACT = Context(prec=1000)
 
 
 class Size(NamedTuple):
-    """What a task is billed by. A task is one circuit's shots, or as many as go at once."""
+    """What a task is billed by. A task is one circuit's shots, or those of several `circuits`."""
 
     shots: int
     one_qubit_gates: int = 0
     two_qubit_gates: int = 0
     qubits: int = 1
+    circuits: int = 1
 
 
 def size_of(tape: QuantumScript) -> Size:
     """A compiled tape's size. Vendors bill the gates as they are sent."""
     two = sum(len(gate.wires) > 1 for gate in tape.operations)
-    return Size(tape.shots.total_shots, len(tape.operations) - two, two, max(tape.wires) + 1)
+    native = all(gate.name in NATIVE for gate in tape.operations)  # so by a machine's own numbers
+    qubits = len(tape.wires) if native else max(tape.wires) + 1
+    return Size(tape.shots.total_shots, len(tape.operations) - two, two, qubits)
+
+
+def joined(sizes: Sequence[Size]) -> Size:
+    """Of circuits that share a task: all their shots, at the most gates that one has."""
+    shots, *rest, _ = zip(*sizes, strict=True)
+    return Size(sum(shots), *map(max, rest))._replace(circuits=len(sizes))
 
 
 @dataclass(frozen=True)

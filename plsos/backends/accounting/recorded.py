@@ -8,8 +8,8 @@ import numpy as np
 
 from plsos.backends.accounting.cap import Cap
 from plsos.backends.accounting.fingerprint import of_circuit
-from plsos.backends.accounting.ledger import Ledger, Step
-from plsos.backends.accounting.price import Size, size_of
+from plsos.backends.accounting.ledger import Ledger, Step, weights_field
+from plsos.backends.accounting.price import Size, joined, size_of
 from plsos.quantum.circuit import Circuit
 from plsos.quantum.runner import Job, Limits, Readout, Runner
 from plsos.quantum.tapes import compile_setting, tasks
@@ -44,7 +44,7 @@ class RecordedRunner:
             # A journal of format 1 may know a round by its fused gates, which are slow to build.
             fused = _mark([job.circuit.fused() for job in jobs], jobs)
             mark = fused if ledger.holds(fused) else mark
-        sizes = [size for job in jobs for size in self._sizes(job)] if cap else []
+        sizes = self._sizes(jobs) if cap else []
         number = ledger.claim(mark)
         step = ledger.steps.get(number)
         if step is not None and step.reply is not None:
@@ -63,17 +63,23 @@ class RecordedRunner:
                 tables=[readout.table.tolist() for readout in readouts],
                 circuits=[readout.circuits for readout in readouts],
                 stream=dict(self._rng.bit_generator.state),
+                **weights_field(jobs[0].weights),
             )
         if cap is not None:
             cap.use(number, sizes)
         return readouts
 
-    def _sizes(self, job: Job) -> list[Size]:
-        counted = self._cap is not None and self._cap.by_gate
-        return [
-            size_of(compile_setting(job.circuit, mask, shots)[0]) if counted else Size(shots or 0)
-            for mask, shots in tasks(job, self._limits)
-        ]
+    def _sizes(self, jobs: Sequence[Job]) -> list[Size]:
+        """Of each task that a machine would get."""
+        counted, limits, sizes = self._cap is not None and self._cap.by_gate, self._limits, []
+        for job in jobs:
+            for mask, shots in tasks(job, limits):
+                tape = (
+                    counted and compile_setting(job.circuit, mask, shots, None, limits.lattice)[0]
+                )
+                sizes.append(size_of(tape) if counted else Size(shots or 0))
+        packs = limits.pack([size.shots for size in sizes])
+        return [joined([sizes[number] for number in pack]) for pack in packs]
 
     def _replay(self, step: Step, jobs: Sequence[Job]) -> list[Readout]:
         assert step.reply is not None

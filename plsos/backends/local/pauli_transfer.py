@@ -1,6 +1,6 @@
 """A fast simulator of noisy gates. A state is the real vector of its Pauli expectations.
 
-A gate with its Pauli noise is then one small real matrix. A wire takes memory only from its first
+A gate with its noise is then one small real matrix. A wire takes memory only from its first
 gate to its last, so a register that is traced out early costs next to nothing.
 """
 
@@ -9,18 +9,22 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
+from itertools import product
 
 import numpy as np
 import pennylane as qml
 
-from plsos.quantum.gates.elementary import Gate
+from plsos.quantum.gates.counts import Gate
 from plsos.quantum.wires import Labels
 from plsos.runtime.types import Floats
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _ZERO = np.array([1.0, 0, 0, 1])
 _PLANES = {"RX": (2, 3), "RY": (3, 1), "RZ": (1, 2)}
+
+Step = tuple[Floats, Labels]
+"""A channel's Pauli transfer matrix, and its wires."""
 
 
 @dataclass(frozen=True)
@@ -30,20 +34,17 @@ class PauliState:
     tensor: Floats
     wires: tuple[Hashable, ...] = ()
 
-    def after(
-        self, gates: Sequence[Gate], shrinking: Sequence[Floats], kept: Collection[Hashable]
-    ) -> PauliState:
-        """A gate on k wires multiplies their Paulis by shrinking[k − 1]. Only `kept` wires stay."""
-        last = {wire: number for number, gate in enumerate(gates) for wire in gate.wires}
+    def after(self, steps: Sequence[Step], kept: Collection[Hashable]) -> PauliState:
+        """Of the wires that these steps act on, only the `kept` ones stay."""
+        last = {wire: number for number, (_, used) in enumerate(steps) for wire in used}
         tensor, wires = self.tensor, list(self.wires)
-        for number, gate in enumerate(gates):
-            for wire in (wire for wire in gate.wires if wire not in wires):
+        for number, (matrix, used) in enumerate(steps):
+            for wire in (wire for wire in used if wire not in wires):
                 tensor, wires = np.multiply.outer(_ZERO, tensor), [wire, *wires]
-            order = [*gate.wires, *(wire for wire in wires if wire not in gate.wires)]
-            matrix = shrinking[len(gate.wires) - 1][:, None] * _transfer(gate)
+            order = [*used, *(wire for wire in wires if wire not in used)]
             moved = tensor.transpose(list(map(wires.index, order))).reshape(len(matrix), -1)
             tensor, wires = (matrix @ moved).reshape(tensor.shape), order
-            for wire in (wire for wire in gate.wires if last[wire] == number and wire not in kept):
+            for wire in (wire for wire in used if last[wire] == number and wire not in kept):
                 tensor = np.asarray(tensor.take(0, wires.index(wire)))
                 wires.remove(wire)
         return PauliState(tensor, tuple(wires))
@@ -60,17 +61,33 @@ class PauliState:
         return tensor.ravel()
 
 
-def _transfer(gate: Gate) -> Floats:
-    if gate.name not in _PLANES:
-        return _fixed(gate.name, len(gate.wires))
-    matrix, (a, b) = np.eye(4), _PLANES[gate.name]
-    matrix[a, a] = matrix[b, b] = math.cos(gate.angles[0])
-    matrix[b, a], matrix[a, b] = math.sin(gate.angles[0]), -math.sin(gate.angles[0])
+def of_gate(gate: Gate) -> Floats:
+    """The transfer matrix of a compiled gate."""
+    if gate.name == "Rot":
+        first, second, third = map(_turn, ("RZ", "RY", "RZ"), gate.angles)
+        return third @ second @ first
+    return _turn(gate.name, *gate.angles) if gate.angles else _fixed(gate.name)
+
+
+def of_channel(kraus: Sequence[Floats]) -> Floats:
+    """The transfer matrix of ρ ↦ Σ K·ρ·K†."""
+    words = _words(len(kraus[0]).bit_length() - 1)
+    images = sum(k @ words @ np.conj(k).T for k in map(np.asarray, kraus))
+    return np.einsum("iab,jba->ij", words, images).real / len(kraus[0])
+
+
+def _turn(name: str, angle: float) -> Floats:
+    matrix, (a, b) = np.eye(4), _PLANES[name]
+    matrix[a, a] = matrix[b, b] = math.cos(angle)
+    matrix[b, a], matrix[a, b] = math.sin(angle), -math.sin(angle)
     return matrix
 
 
 @cache
-def _fixed(name: str, count: int) -> Floats:
-    unitary = getattr(qml, name).compute_matrix()
-    words = PAULIS if count == 1 else np.array([np.kron(p, q) for p in PAULIS for q in PAULIS])
-    return np.einsum("iab,jba->ij", words, unitary @ words @ unitary.conj().T).real / 2**count
+def _fixed(name: str) -> Floats:
+    return of_channel([getattr(qml, name).compute_matrix()])
+
+
+@cache
+def _words(count: int) -> Floats:
+    return np.array([reduce(np.kron, word) for word in product(PAULIS, repeat=count)])

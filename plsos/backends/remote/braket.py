@@ -11,24 +11,26 @@ import json
 import math
 import os
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from functools import cached_property, partial
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pennylane as qml
-from pennylane.tape import QuantumScript
 
 from plsos.backends.accounting.price import Price, Size, amount
 from plsos.backends.machines import DEBIASED_SHOTS, debiases
 from plsos.backends.profile import Profile
 from plsos.backends.remote import service
+from plsos.backends.remote.braket_programs import FailedCircuit, read_counts, translate
 from plsos.backends.remote.service import Done, Failed, Pending, VendorTerms
 from plsos.errors import InputError
 from plsos.runtime.files import check_keys
+
+if TYPE_CHECKING:
+    from plsos.backends.remote.service import Program
 
 DEFAULT_REGION = "us-east-1"
 """For a simulator, whose ARN names no region, where the user has configured none."""
@@ -122,7 +124,7 @@ class BraketService:
         """Keeps the device's credentials, region, bucket and task options; not its retries."""
         if device._verbatim:
             raise InputError(
-                "plsos does not compile to a QPU's native gates; build the device without verbatim"
+                "plsos goes verbatim only by a profile's [lattice]; build the device without it"
             )
         theirs = device._device.aws_session
         session = _session(theirs.region, theirs)
@@ -149,9 +151,16 @@ class BraketService:
                 fewest = max(fewest, *needs or [DEBIASED_SHOTS["braket"]])
             qubits = (listed.get("paradigm") or {}).get("qubitCount")
             price = self._price(listed["service"].get("deviceCost") or {}, size)
-            return VendorTerms(price, None, qubits, max(int(fewest), 1), most and int(most))
+            sets = listed["action"].get("braket.ir.openqasm.program_set") or {}
+            if size.circuits > 1 and sets:
+                most = min(most or math.inf, sets["maximumTotalShots"])
+            shots, circuits = (
+                (max(int(fewest), 1), most and int(most)),
+                sets.get("maximumExecutables"),
+            )
+            return VendorTerms(price, None, qubits, *shots, circuits=circuits or 1)
 
-    def submit(self, tape: QuantumScript, token: str) -> str:
+    def submit(self, tape: Program, token: str) -> str:
         from braket.aws import AwsQuantumTask
 
         try:
@@ -170,8 +179,7 @@ class BraketService:
         # The SDK has no argument for the token, and asks its session for nothing else.
         sender: Any = SimpleNamespace(create_quantum_task=create)
         try:
-            circuit = _translate(tape, plugin)
-            shots = tape.shots.total_shots
+            circuit, shots = translate(tape, plugin)
             return AwsQuantumTask.create(
                 sender, self._arn, circuit, folder, shots, **self._options
             ).id
@@ -181,7 +189,7 @@ class BraketService:
     def find(self, token: str) -> str | None:
         raise service.Rejected("Braket cannot search by token; submit the token again instead")
 
-    def poll(self, job: str, tape: QuantumScript | None) -> Pending | Done | Failed:
+    def poll(self, job: str, tape: Program | None) -> Pending | Done | Failed:
         # A new task, or its result, may take a moment to become visible.
         with self._request(missing=service.NotSent):
             # Not the session's get_quantum_task, which sleeps and retries.
@@ -195,20 +203,28 @@ class BraketService:
                 return Failed(reason, cancelled=status == "CANCELLED", usd=Fraction(0))
             if status != "COMPLETED":
                 raise ValueError(f"unknown status {status!r}")
-            stored = self._session.s3_client.get_object(
-                Bucket=task["outputS3Bucket"], Key=f"{task['outputS3Directory']}/results.json"
-            )
-            raw = stored["Body"].read().decode(errors="replace")
+            bucket, folder = task["outputS3Bucket"], task["outputS3Directory"]
+        raws: dict[str, str] = {}
+
+        def load(path: str) -> Any:
+            with self._request(missing=service.NotSent):
+                stored = self._session.s3_client.get_object(Bucket=bucket, Key=f"{folder}/{path}")
+                raws[path] = stored["Body"].read().decode(errors="replace")
+            return json.loads(raws[path])
+
         try:
-            result = json.loads(raw)
-            wires = (
-                [] if tape is None else list(tape.measurements[0].wires or range(tape.num_wires))
+            result = load("results.json")
+            bucket, folder = result.get("s3Location") or (bucket, folder)
+            counts = read_counts(
+                result, tape, task.get("numSuccessfulShots") or task["shots"], load
             )
-            shots = task.get("numSuccessfulShots") or task["shots"]
-            counts = _counts(result, wires or sorted(result["measuredQubits"]), shots)
+        except FailedCircuit as error:
+            return Failed(str(error))
         except _UNREADABLE as error:
             reason = f"Braket's result is malformed ({type(error).__name__}: {error})"
-            raise service.Malformed(reason, raw) from None
+            raise service.Malformed(
+                reason, raws if len(raws) > 1 else raws["results.json"]
+            ) from None
         return Done(counts, usd=self._billed(task, result))
 
     def cancel(self, job: str) -> None:
@@ -227,7 +243,8 @@ class BraketService:
         if cost.get("unit") == "minute":
             self._per_minute = amount("price", cost["price"])
             minutes, gates = LEAST_MINUTES, size.one_qubit_gates + size.two_qubit_gates
-            while minutes * UPDATES_A_MINUTE < gates * 2**size.qubits:
+            numbers = (4 if self._arn.endswith("/dm1") else 2) ** size.qubits  # a density matrix's
+            while minutes * UPDATES_A_MINUTE < size.circuits * gates * numbers:
                 minutes *= 2
             return Price(min_per_task=self._per_minute * minutes)
         return None
@@ -330,40 +347,3 @@ def _session(region: str | None, like: Any = None) -> Any:
     core.register_component("credential_provider", keys)
     client = boto.client("braket", endpoint_url=like.braket_client.meta.endpoint_url)
     return AwsSession(boto, client, config, like._default_bucket)
-
-
-def _translate(tape: QuantumScript, plugin: Any) -> Any:
-    """The Braket circuit, with wire k as qubit k. It has no result type, so all are measured."""
-    width = max(tape.wires) + 1
-    labels = dict(zip(range(width), plugin.wires, strict=False))
-    operations = tape.operations
-    if any(wire != label for wire, label in labels.items()):
-        operations = [operation.map_wires(labels) for operation in operations]
-    # The plugin would pad to all of its wires, and Braket needs only that there be no gap.
-    circuit = plugin.apply(operations, apply_identities=False)
-    for qubit in sorted(set(range(width)) - set(circuit.qubits)):
-        circuit.i(qubit)
-    return circuit
-
-
-def _counts(result: Mapping[str, Any], wires: Sequence[int], shots: int) -> dict[str, float]:
-    """Counts over `wires` from a task's result: its shots, counts or probabilities."""
-    qubits = result["measuredQubits"]
-    columns = [qubits.index(wire) for wire in wires]
-    seen: Mapping[Any, float]
-    if result.get("measurements"):
-        seen = Counter(map(tuple, result["measurements"]))
-    elif result.get("measurementCounts"):
-        seen = result["measurementCounts"]
-    else:
-        seen = {bits: share * shots for bits, share in result["measurementProbabilities"].items()}
-    counts: dict[str, float] = {}
-    for row, count in seen.items():
-        bits = [str(bit) for bit in row]
-        if len(bits) != len(qubits) or not set(bits) <= {"0", "1"} or not 0 <= count < 2 * shots:
-            raise ValueError(f"{count!r} shots of {row!r} on {len(qubits)} qubits")
-        outcome = "".join(bits[column] for column in columns)
-        counts[outcome] = counts.get(outcome, 0) + count
-    if not any(counts.values()):
-        raise ValueError("the result holds no shots")
-    return counts

@@ -51,6 +51,13 @@ URL_VARIABLE = "PLSOS_IONQ_URL"
 PAGES = 100
 """How far `find` reads the list of jobs, which has no filter by name and no promised order."""
 
+SHARPENED = "sharpen is ignored, as sharpened results are no samples and would bias each trace"
+
+IN_CREDITS = (
+    "IonQ prices this account in credits, and its estimates are checked at $1 each; to say what "
+    "one is worth, set usd_per_credit under [options]"
+)
+
 _RATES = {
     "cost_1q_gate": "per_one_qubit_gate",
     "cost_2q_gate": "per_two_qubit_gate",
@@ -65,7 +72,7 @@ class IonQService:
 
     idempotent = False
 
-    def __init__(self, device: Any) -> None:
+    def __init__(self, device: Any, usd_per_credit: Fraction | None = None) -> None:
         from pennylane_ionq.api_client import APIClient
 
         if device.dry_run or device.gateset != "qis":
@@ -84,7 +91,7 @@ class IonQService:
         if url := os.environ.get(URL_VARIABLE):
             client.BASE_URL = _checked_url(url)
         self._client = client
-        self._device = device
+        self._device, self._usd_per_credit = device, usd_per_credit
         self._hardware = device.target != "simulator"
         self._debiased = self._hardware and debiases({"error_mitigation": device.error_mitigation})
         self._ideal = device.target == "simulator" and device.noise_model in (None, "ideal")
@@ -99,6 +106,9 @@ class IonQService:
         options = {**profile.options, "wires": 1}
         if "api_key" in options:
             raise InputError(f"{where}: a profile holds no key; remove it and set IONQ_API_KEY")
+        credit = options.pop("usd_per_credit", None)
+        if not (credit is None or (type(credit) in (int, float) and 0 < credit < np.inf)):
+            raise InputError(f"{where}: `usd_per_credit` must be a price above 0, not {credit!r}")
         hardware = profile.device == "ionq.qpu"
         if hardware and not options.get("backend"):
             raise InputError(f'{where}: name the machine, as in backend = "forte-enterprise-1"')
@@ -109,7 +119,7 @@ class IonQService:
             device = (QPUDevice if hardware else SimulatorDevice)(**options)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{where}: IonQ's plugin refuses these options ({error})") from error
-        return cls(device)
+        return cls(device, None if credit is None else amount("usd_per_credit", credit))
 
     @classmethod
     def from_device(cls, device: Any) -> Self:
@@ -119,8 +129,9 @@ class IonQService:
         return (self._key,)
 
     def terms(self, size: Size) -> VendorTerms:
+        notes = [SHARPENED] if self._device.sharpen else []
         if not self._hardware:
-            return VendorTerms()
+            return VendorTerms(notes=tuple(notes))
         target = self._device.target
         backend = self._offered(f"backends/{quote(target, safe='')}")
         if backend.get("status") in ("unavailable", "offline", "retired"):
@@ -128,14 +139,18 @@ class IonQService:
         query = {"backend": target, "type": "ionq.circuit.v1", "qubits": size.qubits}
         query |= {"shots": size.shots, "error_mitigation": str(self._debiased).lower()}
         query |= {"1q_gates": size.one_qubit_gates, "2q_gates": size.two_qubit_gates}
-        reply, price, estimate = self._offered("jobs/estimate", query), None, None
-        if str(reply.get("estimated_unit") or reply.get("cost_unit") or "usd").lower() == "usd":
-            total = reply.get("estimated_total_cost", reply.get("estimated_cost"))
-            price, estimate = _rates(reply), None if total is None else amount("estimate", total)
+        reply = self._offered("jobs/estimate", query)
+        worth = self._worth(reply.get("estimated_unit") or reply.get("cost_unit") or "usd")
+        if worth is None:
+            worth, notes = Fraction(1), [*notes, IN_CREDITS]
+        total = reply.get("estimated_total_cost", reply.get("estimated_cost"))
+        price = _rates(reply, worth)
+        estimate = None if total is None else worth * amount("estimate", total)
         if self._debiased and "forte" in target and estimate is None:
             price = DEBIASED_FORTE.or_higher(price)
         qubits = backend["qubits"] if type(backend.get("qubits")) is int else None
-        return VendorTerms(price, estimate, qubits, DEBIASED_SHOTS["ionq"] if self._debiased else 1)
+        fewest = DEBIASED_SHOTS["ionq"] if self._debiased else 1
+        return VendorTerms(price, estimate, qubits, fewest, notes=tuple(notes))
 
     def submit(self, tape: QuantumScript, token: str) -> str:
         payload = self._payload(tape)
@@ -175,7 +190,8 @@ class IonQService:
             return Failed(self._reason(said), cancelled, usd)
         if status != "completed":
             return Pending(self._reason(status))
-        return Done(self._counts(path, reply, tape), self._ideal, self._billed(path))
+        counts, leaked = self._counts(path, reply, tape)
+        return Done(counts, self._ideal, self._billed(path), leaked)
 
     def cancel(self, job: str) -> None:
         def put(path: str) -> requests.Response:  # the plugin's client has only GET and POST
@@ -201,8 +217,8 @@ class IonQService:
 
     def _counts(
         self, path: str, reply: dict[str, Any], tape: QuantumScript | None
-    ) -> dict[str, float]:
-        """A completed job's counts, from the first place that has them in a known shape."""
+    ) -> tuple[dict[str, float], int]:
+        """A job's counts and leaked shots, from the first place that has them in a known shape."""
         shots = reply.get("shots") or 1 if tape is None else tape.shots.total_shots
         raw, reasons = {"job": reply}, []
         for name, link in result_links(path, reply):
@@ -220,17 +236,20 @@ class IonQService:
         url = self._client.join_path(link)
         if urlsplit(url)[:2] != urlsplit(self._client.BASE_URL)[:2]:
             raise Malformed("IonQ's link to the results is to another host, which gets no key")
-        sharpen = self._device.sharpen
-        query = {} if sharpen is None or "/artifacts/" in url else {"sharpen": sharpen}
+        query = {} if self._device.sharpen is None or "/artifacts/" in url else {"sharpen": False}
         return self._request(self._client.get, url, query, kind=dict | list)
 
     def _billed(self, path: str) -> Fraction | None:
         """What IonQ charged. Its silence must not keep a result from being read."""
         with suppress(ServiceError, InputError, LookupError, TypeError, AttributeError):
             cost = self._request(self._client.get, f"{path}/cost")["cost"] if self._hardware else {}
-            if cost["unit"].lower() == "usd":
-                return amount("cost", cost["value"])
+            if worth := self._worth(cost["unit"]):
+                return worth * amount("cost", cost["value"])
         return None
+
+    def _worth(self, unit: object) -> Fraction | None:
+        """One of the account's units in USD, if that is known."""
+        return Fraction(1) if str(unit).lower() == "usd" else self._usd_per_credit
 
     def _offered(self, path: str, query: Mapping[str, object] | None = None) -> dict[str, Any]:
         """The reply, or nothing where IonQ does not offer this request."""
@@ -289,13 +308,14 @@ def _width(tape: QuantumScript) -> int:
     return int(max(tape.wires)) + 1
 
 
-def _rates(reply: dict[str, Any]) -> Price | None:
+def _rates(reply: dict[str, Any], worth: Fraction) -> Price | None:
     """The account's prices by the gate, from an estimate in today's form or the earlier one."""
     cards = (reply.get("rate_card") or {}).get("rates") or [reply.get("rate_information") or {}]
     price = None
     for card in cards:
-        if table := {ours: card[key] for key, ours in _RATES.items() if card.get(key) is not None}:
-            price = Price.of(table).or_higher(price)
+        given = {ours: card[key] for key, ours in _RATES.items() if card.get(key) is not None}
+        if table := {key: worth * amount(key, rate) for key, rate in given.items()}:
+            price = Price(**table, rival=price)
     return price
 
 

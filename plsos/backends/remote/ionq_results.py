@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 SUM_TOLERANCE = 1e-2
 """How far rounded probabilities may add up from 1: four digits each, for 200 outcomes."""
 
+FLAGGED = "ionq.result.shots.json.v2"
+"""The only format that says which shots leaked out of the qubits' two levels. It is tried first."""
+
 KINDS = ("probabilities", "histogram", "shots")
 
 
@@ -26,6 +29,8 @@ def result_links(path: str, job: dict[str, Any]) -> Iterator[tuple[str, str | No
     """Each place to try, by the name of its format. The job's own `data` needs no link."""
     results = job.get("results") if isinstance(job.get("results"), dict) else None
     entries = {k: entry for k, entry in (results or {}).items() if isinstance(entry, dict)}
+    if "id" in entries.get(FLAGGED, {}):
+        yield FLAGGED, f"{path}/artifacts/{quote(str(entries.pop(FLAGGED)['id']), safe='')}"
     if job.get("data"):
         yield "data", None
     if "url" not in entries.get("probabilities", {}):
@@ -37,9 +42,17 @@ def result_links(path: str, job: dict[str, Any]) -> Iterator[tuple[str, str | No
             yield name, f"{path}/artifacts/{quote(str(entries[name]['id']), safe='')}"
 
 
-def read_counts(body: Any, name: str, shots: int, tape: QuantumScript | None) -> dict[str, float]:
-    """Counts by the bits of the tape's measured wires, sorted; with no tape, of every wire."""
+def read_counts(
+    body: Any, name: str, shots: int, tape: QuantumScript | None
+) -> tuple[dict[str, float], int]:
+    """Counts by the bits of the tape's measured wires, sorted; with no tape, of every wire.
+
+    Also how many shots leaked. They are left out, unless that would leave none.
+    """
     try:
+        leaked = 0
+        if name == FLAGGED and (clean := [s for s in body["shots"] if not s.get("leakage_bits")]):
+            body, leaked = clean, len(body["shots"]) - len(clean)
         if name != "data" and not any(kind in name for kind in KINDS):
             raise ValueError(f"the format {name} is unknown")
         outcomes, counted = _outcomes(body)
@@ -57,7 +70,7 @@ def read_counts(body: Any, name: str, shots: int, tape: QuantumScript | None) ->
             raise ValueError(f"the probabilities add up to {total:.3g}")
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise Malformed(f"IonQ's results have an unknown shape ({error})") from None
-    return dict(sorted(counts.items()))
+    return dict(sorted(counts.items())), leaked
 
 
 def _outcomes(body: Any) -> tuple[dict[int, Any], bool]:

@@ -8,15 +8,13 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from pennylane.tape import QuantumScript
 
 from plsos.backends.accounting.cap import Cap
-from plsos.backends.accounting.fingerprint import of_circuit
-from plsos.backends.accounting.ledger import Ledger, Step
-from plsos.backends.accounting.price import Size, in_full, size_of
+from plsos.backends.accounting.ledger import Ledger, Step, weights_field
+from plsos.backends.accounting.price import Size, in_full
 from plsos.backends.remote import service
 from plsos.backends.remote.retry import RetryingClient
 from plsos.backends.remote.service import (
@@ -28,11 +26,10 @@ from plsos.backends.remote.service import (
     Pending,
     Rejected,
 )
+from plsos.backends.remote.tasks import Task, as_tasks
 from plsos.errors import DeviceError, InputError
-from plsos.quantum.circuit import Circuit
 from plsos.quantum.runner import Job, Limits, Readout
-from plsos.quantum.tapes import compile_setting, counts_row, tasks
-from plsos.runtime.types import Floats
+from plsos.runtime.messages import count
 
 
 @dataclass(eq=False)
@@ -43,19 +40,9 @@ class _Flight:
     """
 
     number: int
-    task: _Task | None = None
+    task: Task | None = None
     sent: int = 0
     state: str = "pending"
-
-
-class _Task(NamedTuple):
-    """One circuit's shots, and the `row` that takes their counts."""
-
-    circuit: Circuit
-    tape: QuantumScript
-    size: Size
-    fingerprint: str
-    row: Floats
 
 
 class RemoteRunner:
@@ -75,24 +62,16 @@ class RemoteRunner:
         return None
 
     def run(self, jobs: Sequence[Job]) -> list[Readout]:
-        readouts, todo = [], dict[int, _Task]()
-        for job in jobs:
-            parts = tasks(job, self._limits)
-            table = np.zeros((job.circuit.settings, job.circuit.outcomes + 1))
-            readouts.append(Readout(table, len(parts)))
-            for mask, shots in parts:
-                assert shots is not None
-                tape, measured = compile_setting(job.circuit, mask, shots)
-                mark = of_circuit(tape.operations, measured, shots)
-                task = _Task(job.circuit, tape, size_of(tape), mark, table[mask])
-                todo[self._ledger.claim(mark)] = task
-        self._collect([_Flight(n, task) for n, task in todo.items() if not self._answered(n)])
+        readouts, todo = as_tasks(jobs, self._limits)
+        numbered = {self._ledger.claim(task.fingerprint): task for task in todo}
+        self._collect([_Flight(n, task) for n, task in numbered.items() if not self._answered(n)])
         # In a fixed order, as a sum of fractional counts depends on it.
-        for number, task in todo.items():
+        for number, task in numbered.items():
             step = self._ledger.steps[number]
             assert step.reply is not None
             try:
-                task.row[:] += counts_row(step.reply["counts"], task.circuit, task.size.shots)
+                for part, row in zip(task.parts, task.rows(step.reply["counts"]), strict=True):
+                    part.row[:] += row
             except (TypeError, ValueError):
                 raise self._ledger.damaged(step) from None
             self._cap.use(number, [task.size])
@@ -165,13 +144,15 @@ class RemoteRunner:
             if not doubt:
                 self._agree(task.size)
                 try:
-                    self._cap.reserve(flight.number, task.fingerprint, [task.size])
+                    self._cap.reserve(
+                        flight.number, task.fingerprint, [task.size], **weights_field(task.weights)
+                    )
                 except (DeviceError, InputError):
                     if crowded:  # a job in flight may yet cost less than is held for it
                         return False
                     raise
             try:
-                job = client.once(vendor.submit, task.tape, self._step(flight).token)
+                job = client.once(vendor.submit, task.program, self._step(flight).token)
             except service.ServiceError as error:
                 doubt = doubt or not isinstance(error, NotSent | Rejected)
                 if not doubt:
@@ -191,19 +172,25 @@ class RemoteRunner:
         terms = client.repeat("its terms could not be read", lambda: client.vendor.terms(size))
         if terms.closed:
             raise client.failure(f"it is {terms.closed}, and takes no jobs")
+        for note in terms.notes:
+            self._cap.tell(note, f"device {client.device}: {note}")
         self._cap.hear(terms.price, terms.estimate, size)
-        limits = self._limits.narrowed(terms.wires, terms.min_shots, terms.max_shots)
+        limits = self._limits.narrowed(
+            terms.wires, terms.min_shots, terms.max_shots, terms.circuits
+        )
         most, fewest = limits.max_shots or size.shots, limits.min_shots
         allowed = f"it takes from {terms.min_shots:,} to {terms.max_shots or most:,} shots a task"
         if fewest > most:
             raise InputError(f"device {client.device}: {allowed}; correct the profile's [limits]")
-        fits = fewest <= size.shots <= most and size.qubits <= (limits.wires or size.qubits)
+        fits = fewest * size.circuits <= size.shots <= most and size.circuits <= limits.circuits
+        fits = fits and size.qubits <= (limits.wires or size.qubits)
         shots_differ = (fewest, most) != (self._limits.min_shots, self._limits.max_shots)
         # A resumed run keeps its plan while it can, as another plan has other circuits.
         if not self._cap.begun and (not fits or (shots_differ and not self._ledger.steps)):
             raise self._cap.replan(limits)
         if not fits:
-            raise client.failure(f"{allowed} now, on up to {limits.wires} qubits")
+            room = f"{count(limits.circuits, 'circuit')} of up to {limits.wires} qubits"
+            raise client.failure(f"{allowed} now, in {room}")
 
     def _find(self, flight: _Flight) -> bool:
         """Adopt the job that the step's token made, if it made one."""
@@ -246,6 +233,9 @@ class RemoteRunner:
             fields["usd"] = in_full(reply.usd)
         if isinstance(reply, Done):
             counts = {bits: n if type(n) is int else float(n) for bits, n in reply.counts.items()}
+            if reply.leaked:
+                fields["leaked"] = reply.leaked
+                self._cap.tell("leaked", "shots that the vendor reports as leaked are left out")
             if task is None:
                 fields["stray"] = True
             elif reply.expected:
@@ -268,7 +258,7 @@ class RemoteRunner:
         def ask() -> Pending | Done | Failed:
             assert step.job is not None
             try:
-                reply = client.vendor.poll(step.job, task.tape if task else None)
+                reply = client.vendor.poll(step.job, task.program if task else None)
                 if task and isinstance(reply, Done):
                     _check(reply, task)
             except Malformed as error:
@@ -299,9 +289,9 @@ class RemoteRunner:
         )
 
 
-def _check(reply: Done, task: _Task) -> None:
+def _check(reply: Done, task: Task) -> None:
     try:
-        counts_row(reply.counts, task.circuit, task.size.shots)
+        task.rows(reply.counts)
     except (AttributeError, TypeError, ValueError) as error:
         raise Malformed(f"the reply is malformed: {error}", reply.counts) from None
 

@@ -1,4 +1,4 @@
-"""All that plsos asks of a vendor: take one circuit, name the job, and say what became of it.
+"""All that plsos asks of a vendor: take one task, name the job, and say what became of it.
 
 A service never sleeps, retries or polls in a loop, and it turns its SDK's retries off: the remote
 runner does those, under the spending cap and the journal. Every request has a timeout.
@@ -10,13 +10,16 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
 
 if TYPE_CHECKING:
     from pennylane.tape import QuantumScript
 
     from plsos.backends.accounting.price import Price, Size
     from plsos.backends.profile import Profile
+
+    Program: TypeAlias = QuantumScript | tuple[QuantumScript, ...]
+    """A task's circuit; or several with equal shots, where a profile's limits allow that."""
 
 SERVICES = {
     "braket.aws.qubit": ("plsos.backends.remote.braket", "BraketService"),
@@ -69,7 +72,7 @@ class Malformed(OutcomeUnknown):
 class VendorTerms:
     """What the vendor says today: its `price`, its `estimate` for one task in USD, and its limits.
 
-    `closed` is its word for a device that takes no jobs.
+    `closed` is its word for a device that takes no jobs. `notes` are for the user.
     """
 
     price: Price | None = None
@@ -78,6 +81,8 @@ class VendorTerms:
     min_shots: int = 1
     max_shots: int | None = None
     closed: str | None = None
+    circuits: int | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -93,12 +98,14 @@ class Done:
 
     The counts may be fractions, as probabilities times shots are, and need not add up exactly.
     If `expected`, they are a simulator's exact expectations, and the shots are still to be drawn.
-    `usd` is what the vendor billed, where it says.
+    `usd` is what the vendor billed, where it says. In a task of several circuits, each outcome
+    starts with its circuit's number and a colon. `leaked` shots have been left out.
     """
 
     counts: Mapping[str, float]
     expected: bool = False
     usd: Fraction | None = field(default=None, compare=False)
+    leaked: int = 0
 
 
 @dataclass(frozen=True)
@@ -131,10 +138,11 @@ class Service(Protocol):
     def terms(self, size: Size) -> VendorTerms:
         """Ask on what terms a task of this size would be taken now."""
 
-    def submit(self, tape: QuantumScript, token: str) -> str:
+    def submit(self, tape: Program, token: str) -> str:
         """Create one job, and return its id.
 
-        `tape` is compiled, has its shots, is on wires 0 to n − 1, and ends in one `qml.counts`.
+        `tape` is compiled, has its shots, and ends in one `qml.counts`. It is on wires 0 to n − 1,
+        or else in native gates on a lattice's own qubits.
         `token` is 32 hexadecimal digits, which name this job and no other.
         """
 
@@ -144,7 +152,7 @@ class Service(Protocol):
         Raises `Rejected` if the vendor cannot tell. It is not called where `idempotent` holds.
         """
 
-    def poll(self, job: str, tape: QuantumScript | None) -> Pending | Done | Failed:
+    def poll(self, job: str, tape: Program | None) -> Pending | Done | Failed:
         """Ask once. Another process may have submitted the job; `tape` is its circuit.
 
         Where that is not known, the counts are of all the qubits.

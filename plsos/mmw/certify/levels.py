@@ -22,7 +22,7 @@ from plsos.mmw.classical import exponentiate
 from plsos.mmw.oracle import Forecast, Tally, TraceOracle
 from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import OutOfReach, OutOfShots
-from plsos.mmw.truncation import FLOOR
+from plsos.mmw.truncation import FLOOR, Truncation
 from plsos.relaxation.face import Face
 from plsos.relaxation.slater import identity
 from plsos.runtime.types import Floats, Ints
@@ -58,14 +58,14 @@ doubles after a stage that gains half of it, and otherwise shrinks, as a trust r
 
 
 def proposal_at(
-    equations: Equations, weights: Floats, tally: Tally, truncated: bool = False
+    equations: Equations, weights: Floats, tally: Tally, truncation: Truncation | None = None
 ) -> Proposal:
     """The classical exp(−H) at these weights, projected once onto the equations."""
     face = equations.face
     if weights.any():
-        gram = exponentiate(face, weights, tally, truncated)[0]
+        gram = exponentiate(face, weights, tally, truncation)[0]
     else:  # a multiple of the identity
-        gram = (1 + FLOOR * truncated) * face.lift(face.pencil.stacks(identity(face.pencil)))
+        gram = (1 + FLOOR * bool(truncation)) * face.lift(face.pencil.stacks(identity(face.pencil)))
     gram = equations.project(gram)
     return Proposal(0.0, gram, errors=np.zeros(len(equations.face.sizes)))
 

@@ -1,11 +1,13 @@
-"""The test of `certify` on the state of degree 1, in a few rounds that a noisy device can run.
+"""The test of `certify` on a truncated state, in a few rounds that a noisy device can run.
 
-It is Nesterov's method with a fixed step, on a convex function whose gradient is the violations.
+It is Nesterov's method on a convex function whose gradient is the violations. The constants were
+chosen together, on random quartics in 3 and 4 variables under modelled noise.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,25 +21,46 @@ from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import NoSignal
 from plsos.runtime.types import Floats
 
-ROUNDS = 50
-"""Each round is a few tasks to pay for."""
+PRIOR = 1.3
+"""As in `equations`. A smaller start leaves the floor less weight, so thin solutions fit."""
 
-CALIBRATION_ROUNDS = 8
-"""The calibration takes the tasks and shots of so many more."""
+ROUNDS = 30, 100
+"""The range of the rounds that a budget is cut into, if its price and the limits allow as many."""
 
-PROOFS = 6
-"""Evenly spread over the rounds. Each takes a classical function of H, and may end the run."""
+SHOTS_PER_ENTRY = 25
+"""Within that range, a round has this many for each entry of the blocks."""
 
-RATE = 0.35
-"""The step, as a share of Newton's at H = 0."""
+CALIBRATION_ROUNDS = 3, 8
+"""The range of the rounds that a calibration takes. Within it, it takes one in seven."""
 
-MOMENTUM = 0.7
+PROOFS = 7
+"""Spread over the rounds, more densely at first. Each takes a classical function of H."""
 
-LONGEST_STEP = 0.5
+RATE = 0.33
+"""The step, as a share of Newton's at H = 0. It falls as 1/(1 + the noise's mean square)."""
+
+MOMENTUM = 0.84
+
+LONGEST_STEP = 1.0
 """A step moves no entry of H by more than this."""
 
-BURN_IN = 0.25
+BURN_IN = 0.35
 """The share of the rounds that the mean of the weights leaves out."""
+
+
+def useful_rounds(shots: int | None, sizes: Sequence[int]) -> int:
+    entries = max(sum(size**2 for size in sizes), 1)
+    return (
+        ROUNDS[1] if shots is None else int(np.clip(shots // (SHOTS_PER_ENTRY * entries), *ROUNDS))
+    )
+
+
+def calibration_rounds(rounds: int) -> int:
+    return int(np.clip(rounds // 7, *CALIBRATION_ROUNDS))
+
+
+def mean_weights(path: Sequence[Floats]) -> Floats:
+    return np.mean(path[int(BURN_IN * len(path)) :], axis=0)
 
 
 def descend_truncated(
@@ -46,40 +69,47 @@ def descend_truncated(
     shots: int | None,
     rng: np.random.Generator,
     *,
+    rounds: int,
     mitigate: bool,
 ) -> Iterator[Proposal]:
-    """A proposal after each round. Raises `NoSignal` if the calibration finds only noise."""
-    face, pencil = equations.face, equations.face.pencil
-    least, rounds, each = oracle.least_shots(pencil, face), ROUNDS, None
+    """A proposal after each round. Those of a calibration count among the `rounds`.
+
+    Raises `NoSignal` if the calibration finds only noise.
+    """
+    face, pencil, truncation = equations.face, equations.face.pencil, oracle.truncation
+    assert truncation is not None
+    least, each = oracle.least_shots(pencil, face), None
     if shots is not None and least.any():
-        extra, fewest = CALIBRATION_ROUNDS * mitigate, int(least.sum())
-        check_budget(shots, (extra + 1) * fewest)
+        most, fewest, needed = rounds, int(least.sum()), 1 + CALIBRATION_ROUNDS[0] * mitigate
+        check_budget(shots, needed * fewest)
 
         def planned(budget: int) -> int:
-            return min(ROUNDS + extra, budget // fewest)
+            return min(most, useful_rounds(budget, face.sizes), budget // fewest)
 
-        oracle.quote(
-            Forecast(pencil, shots, (extra + 1) * fewest, planned, face, fewest_rounds=extra + 1)
-        )
-        each = share_by_rows(shots // planned(shots), least, face.sizes)
-        rounds = planned(shots) - extra
-        if mitigate and not oracle.calibrate(face, each // oracle.settings(pencil, face).clip(1)):
-            raise NoSignal
+        oracle.quote(Forecast(pencil, shots, needed * fewest, planned, face, fewest_rounds=needed))
+        rounds = planned(shots)
+        each = share_by_rows(shots // rounds, least, face.sizes)
+        if mitigate:
+            extra, settings = calibration_rounds(rounds), oracle.settings(pencil, face).clip(1)
+            if not oracle.calibrate(face, each // settings, extra):
+                raise NoSignal
+            rounds -= extra
 
     def stacks(weights: Floats) -> list[Floats]:
         return face.restrict(pencil.combine(weights))
 
     path, follower = [np.zeros(pencil.count)], Shifts(face, rng)
+    proofs = {math.ceil(rounds * (k / PROOFS) ** 1.5) for k in range(1, PROOFS + 1)}
     for number in range(1, rounds + 1):
         ahead = path[-1] + MOMENTUM * (path[-1] - path[max(len(path) - 2, 0)])
         traces = oracle.traces(replace(Hamiltonian.zero(pencil, face), weights=ahead), each)
-        # The state's slope in H is X, whose norm follows from H's lowest energy.
-        slope = 1 + max(follower.shifts(stacks(ahead), 0.0).max(), 0) / 2
-        step = RATE / slope * equations.inverse(equations.target - traces.values)
+        slope = truncation.slope(-max(follower.shifts(stacks(ahead), 0.0).max(), 0))
+        errors = traces.errors * rng.choice([-1, 1], pencil.count)
+        noise = abs(errors @ equations.inverse(errors)) / max(sum(face.sizes), 1)
+        step = RATE / slope / (1 + noise) * equations.inverse(equations.target - traces.values)
         largest = max(float(np.abs(stack).max()) for stack in stacks(step))
         path.append(ahead - step * LONGEST_STEP / max(largest, LONGEST_STEP))
         proposal = Proposal(0.0)
-        if number * PROOFS // rounds > (number - 1) * PROOFS // rounds:
-            mean = np.mean(path[int(BURN_IN * len(path)) :], axis=0)
-            proposal = proposal_at(equations, mean, oracle.tally, truncated=True)
+        if number in proofs:
+            proposal = proposal_at(equations, mean_weights(path), oracle.tally, truncation)
         yield replace(proposal, done=number / rounds)

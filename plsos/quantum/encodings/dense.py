@@ -1,6 +1,6 @@
 """The `dense` encoding: the fewest qubits, but compiled classically, so it shows no speed-up.
 
-In a solve only this module and its form of degree 1, `preparation/truncated.py`, diagonalise H on
+In a solve only this module and its truncated form, `preparation/truncated.py`, diagonalise H on
 the device path. Here the eigenpairs go into the gate and nowhere else.
 """
 
@@ -18,6 +18,7 @@ from pennylane.operation import Operator
 from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.encodings.monomials import Monomials, Register
 from plsos.quantum.encodings.packed import Packed
+from plsos.quantum.gates.basis_change import BasisChange
 from plsos.quantum.gates.counts import (
     PHASE,
     SINGLE,
@@ -28,7 +29,7 @@ from plsos.quantum.gates.counts import (
     setting_cost,
 )
 from plsos.quantum.gates.elementary import preparation
-from plsos.quantum.gates.orthogonal import multiplexed_ry, orthogonal_cost, orthogonal_gates
+from plsos.quantum.gates.orthogonal import multiplexed_ry, orthogonal_cost
 from plsos.quantum.phases import Filter, degree_of, round_alpha
 from plsos.quantum.preparation.qsvt import GibbsCircuit, circuit_qubits
 from plsos.quantum.qsvt_polynomials import Cosh
@@ -131,7 +132,7 @@ class CosineSine(Reflection):
         if np.iscomplexobj(self.hamiltonian):
             return [qml.QubitUnitary(self._eigenpairs[1].conj().T, system)]
         # Vᵀ up to the signs of its rows, which are eigenvectors whatever their signs.
-        return orthogonal_gates(self._eigenpairs[1].T, system)
+        return [BasisChange(self._eigenpairs[1].T, system)]
 
     def query(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
         (flag,) = ancillas

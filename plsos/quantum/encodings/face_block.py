@@ -73,6 +73,7 @@ class FaceBlock(HankelBlock):
     """
 
     face: FaceWiring = field(kw_only=True)
+    offset: float = field(default=TURN, kw_only=True)
 
     @property
     def size(self) -> int:
@@ -106,21 +107,30 @@ class FaceBlock(HankelBlock):
         return []
 
     def query(self, ancillas: Labels, system: Labels, work: Labels = ()) -> list[Operator]:
-        terms, corner, end = self.wiring.terms, self.corner, self.wiring.corner.width
+        mark = self.mark(ancillas, system, work)
+        return [*mark, *self.unmarked(ancillas, system, work), *mark]
+
+    def mark(self, ancillas: Labels, system: Labels, work: Labels) -> list[Operator]:
+        """The gates that flip the flag outside the corner."""
+        corner, end = self.corner, self.wiring.corner.width + 2
+        row = [*ancillas[end:], *system][-self.face.qubits :]
+        marked = [*ancillas[:end], *row[: corner.qubits], *self._work(work, corner.work)]
+        return self._gates(ReversibleCircuit(corner, marked))
+
+    def unmarked(self, ancillas: Labels, system: Labels, work: Labels) -> list[Operator]:
+        """The query without the flag's gates."""
+        terms, end = self.wiring.terms, self.wiring.corner.width
         pair, register = ancillas[end : end + 2], [*ancillas[end + 2 :], *system]
-        row = register[-self.face.qubits :]
-        marked = [*ancillas[: end + 2], *row[: corner.qubits], *self._work(work, corner.work)]
-        mark = self._gates(ReversibleCircuit(corner, marked))
-        rotations = self.face.gates(row, pair[0])
+        rotations = self.face.gates(register[-self.face.qubits :], pair[0])
         unpack = super().unpack([*ancillas[:end], *ancillas[end + 2 :]], system, work)
         pack = [qml.adjoint(gate, lazy=False) for gate in unpack]
         wires = [*ancillas[1:end], *register, *pair, *self._work(work, terms.work)]
         combination = self._gates(Combination(self._angles(), terms, wires))
-        return [*mark, *rotations, *unpack, *combination, *pack, *inverted(rotations), *mark]
+        return [*rotations, *unpack, *combination, *pack, *inverted(rotations)]
 
     @property
     def _offset(self) -> float:
-        return TURN
+        return self.offset
 
 
 @lru_cache(maxsize=32)

@@ -24,7 +24,6 @@ from plsos.quantum.gates.counts import (
     Gates,
     end_gates,
     flip_gates,
-    reversible_gates,
     rotation_gates,
 )
 from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, degree_of, round_alpha
@@ -77,7 +76,7 @@ class Hankel(ABC):
         wiring, _ = wiring_of(self.register, basis)
         terms, packing = wiring.terms, wiring.packing
         work = max(terms.work, wiring.corner.work, packing.work)
-        gates = reversible_gates(terms.gates), reversible_gates(packing.gates)
+        gates = terms.gate_counts, packing.gate_counts
         parts = Parts(wiring.register.qubits, work, *gates)
         return _footprint(basis.size, terms.index_qubits, parts, counted=True)
 
@@ -124,6 +123,14 @@ class Hankel(ABC):
                 encoded.append(FaceBlock(wiring, coefficients, alpha, tolerance, face=face))
         return encoded
 
+    def shifted(self, hamiltonian: Hamiltonian, block: int, offset: float) -> FaceBlock:
+        """The encoding of (H + offset·I)/α on a face, with the least α, for no QSVT polynomial."""
+        wiring, rows, face = self._wirings.of(hamiltonian, block)
+        assert face is not None
+        weights = rows @ hamiltonian.weights * face.scales.max() ** 2
+        alpha = float(np.abs(weights).sum() + abs(offset))
+        return FaceBlock(wiring, np.append(weights, 0), alpha, 0.0, face=face, offset=offset)
+
 
 @lru_cache(maxsize=1)
 def _widest_alpha() -> float:
@@ -136,6 +143,6 @@ def _footprint(size: int, index: int, parts: Parts, *, counted: bool) -> Footpri
     """`index` qubits hold a term's number."""
     corner = AnySet(2 + index)
     prepare = sum(map(rotation_gates, range(index + 1)), Gates())
-    step = 2 * (reversible_gates(corner.gates) + prepare) + SINGLE + parts.select + PHASE
+    step = 2 * (corner.gate_counts + prepare) + SINGLE + parts.select + PHASE
     qubits = circuit_qubits(size, corner.width + parts.qubits - system_qubits(size)) + parts.work
     return Footprint(qubits, parts.work, end_gates(size) + 2 * parts.packing, step, counted)

@@ -19,6 +19,7 @@ from scipy import sparse
 from plsos.errors import InputError
 from plsos.quantum.encodings.monomials import Exponent, Register
 from plsos.quantum.encodings.terms import Reversible, Selection
+from plsos.quantum.gates.counts import SINGLE, Gates, rotation_gates
 from plsos.quantum.gates.orthogonal import multiplexed_ry
 from plsos.quantum.gates.reversible import operators
 from plsos.quantum.wires import Labels
@@ -44,8 +45,11 @@ class _SparseGate(qml.QubitUnitary):
 
     def __init__(self, matrix: sparse.csr_matrix, wires: Labels) -> None:
         super().__init__(matrix, wires)
-        self.name = "QubitUnitary"
         self._expanded: dict[Hashable, sparse.csr_matrix] = {}
+
+    @property
+    def name(self) -> str:
+        return "QubitUnitary"
 
     def sparse_matrix(self, wire_order: Labels | None = None, format: str = "csr") -> Any:
         key = id(self.data[0]), self.wires, tuple(wire_order or ()), format
@@ -78,6 +82,10 @@ class ReversibleCircuit(Operation):
         wires: Labels, circuit: Reversible, backwards: bool
     ) -> list[Operator]:
         return operators(reversed(circuit.gates) if backwards else circuit.gates, list(wires))
+
+    @property
+    def gate_counts(self) -> Gates:
+        return self.hyperparameters["circuit"].gate_counts
 
     def adjoint(self) -> Operator:
         settings = self.hyperparameters
@@ -115,6 +123,12 @@ class Combination(Operation):
             ReversibleCircuit(terms, selected),
             *(multiplexed_ry(-layer, prepared[: k + 1]) for k, layer in reversed(layers)),
         ]
+
+    @property
+    def gate_counts(self) -> Gates:
+        terms = self.hyperparameters["terms"]
+        layers = range(terms.block_qubits, terms.block_qubits + terms.index_qubits + 1)
+        return 2 * sum(map(rotation_gates, layers), Gates()) + SINGLE + terms.gate_counts
 
     def adjoint(self) -> Operator:
         return Combination(self.data[0], self.hyperparameters["terms"], self.wires)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from plsos.quantum.encodings.monomials import Exponent, Register
+from plsos.quantum.gates.counts import Gates, reversible_gates
 from plsos.quantum.gates.reversible import (
     Gate,
     at_most,
@@ -41,6 +42,10 @@ class Reversible:
     @cached_property
     def gates(self) -> Sequence[Gate]:
         return self.build()
+
+    @cached_property
+    def gate_counts(self) -> Gates:
+        return reversible_gates(self.gates)
 
     @cached_property
     def work(self) -> int:

@@ -3,13 +3,23 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from operator import add
+from typing import TYPE_CHECKING, NamedTuple
 
-from plsos.quantum.encodings.monomials import Monomials
-from plsos.quantum.gates.reversible import Gate
 from plsos.quantum.wires import system_qubits
+
+if TYPE_CHECKING:
+    from plsos.quantum.encodings.monomials import Monomials
+
+
+class Gate(NamedTuple):
+    """A compiled gate, by its name in PennyLane."""
+
+    name: str
+    wires: tuple[Hashable, ...]
+    angles: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, order=True)
@@ -24,6 +34,16 @@ class Gates:
 
     def __rmul__(self, times: int) -> Gates:
         return Gates(times * self.total, times * self.two_qubit)
+
+    @classmethod
+    def of(cls, gates: Sequence[Gate]) -> Gates:
+        return cls(len(gates), sum(len(gate.wires) == 2 for gate in gates))
+
+    @classmethod
+    def most(cls, counts: Iterable[Gates]) -> Gates:
+        """The most of each kind."""
+        totals, pairs = zip((0, 0), *((c.total, c.two_qubit) for c in counts), strict=True)
+        return cls(max(totals), max(pairs))
 
 
 SINGLE, CNOT, TOFFOLI = Gates(1), Gates(1, 1), Gates(15, 6)
@@ -62,7 +82,7 @@ def count_terms(basis: Monomials) -> int:
     return 1 + len({tuple(map(add, a, b)) for a in basis.members for b in basis.members})
 
 
-def reversible_gates(gates: Iterable[Gate]) -> Gates:
+def reversible_gates(gates: Iterable[tuple[int, ...]]) -> Gates:
     """What a circuit of X, CNOT and Toffoli gates compiles to."""
     widths = Counter(map(len, gates))
     return widths[1] * SINGLE + widths[2] * CNOT + widths[3] * TOFFOLI

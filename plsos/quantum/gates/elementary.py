@@ -6,9 +6,10 @@ count depends on the block's shape and the degree, and never on the weights.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -16,19 +17,14 @@ from pennylane.operation import Operator
 from scipy.linalg import hadamard
 
 from plsos.quantum.circuit import Circuit
+from plsos.quantum.gates.basis_change import Isometry
+from plsos.quantum.gates.counts import Gate, Gates, rotation_gates
+from plsos.quantum.gates.lattice import Lattice
 from plsos.quantum.preparation.state import State
 from plsos.quantum.wires import Labels
 from plsos.runtime.types import Floats
 
 GATE_SET = ("RX", "RY", "RZ", "CNOT", "Hadamard", "PauliX", "PauliY", "PauliZ")
-
-
-class Gate(NamedTuple):
-    """One of GATE_SET: a rotation, or a gate that is its own inverse."""
-
-    name: str
-    wires: tuple[Hashable, ...]
-    angles: tuple[float, ...] = ()
 
 
 def preparation(circuit: Circuit | State, wires: Labels) -> list[Gate]:
@@ -42,19 +38,27 @@ def setting(circuit: Circuit, number: int, wires: Labels) -> list[Gate]:
         return _lower_all(circuit.factored().setting(number, list(wires)))
 
 
-def gate_count(circuit: Circuit) -> int:
-    """The gates of the circuit's longest setting."""
+def compiled(circuit: Circuit, number: int, lattice: Lattice | None) -> tuple[list[Gate], Labels]:
+    """One setting as a machine gets it, and the qubits that it reads, in order."""
     wires = range(circuit.qubits)
-    longest = max(len(setting(circuit, number, wires)) for number in range(circuit.settings))
-    return sum(map(len, _pieces(circuit, wires))) + longest
+    gates = [*_prepared(circuit), *setting(circuit, number, wires)]
+    measured = circuit.measured(wires)
+    return (gates, measured) if lattice is None else lattice.compile(gates, len(wires), measured)
 
 
-def two_qubit_count(circuit: Circuit) -> int:
-    """The CNOTs of the setting that has the most."""
-    wires = range(circuit.qubits)
-    settings = [setting(circuit, number, wires) for number in range(circuit.settings)]
-    counts = [sum(g.name == "CNOT" for g in gates) for gates in settings]
-    return sum(gate.name == "CNOT" for gate in preparation(circuit, wires)) + max(counts)
+def gate_counts(circuit: Circuit, lattice: Lattice | None = None) -> Gates:
+    """The most that a setting has. Off a lattice, the costly parts are counted and not compiled."""
+    numbers, wires = range(circuit.settings), list(range(circuit.qubits))
+    if lattice is not None:
+        return Gates.most(Gates.of(compiled(circuit, k, lattice)[0]) for k in numbers)
+    circuit = circuit.factored()
+    with qml.QueuingManager.stop_recording():
+        longest = Gates.most(_count_all(circuit.setting(k, wires)) for k in numbers)
+        return _count_all(circuit.gates(wires)) + longest
+
+
+def gate_count(circuit: Circuit, lattice: Lattice | None = None) -> int:
+    return gate_counts(circuit, lattice).total
 
 
 def operators(gates: Iterable[Gate]) -> list[Operator]:
@@ -62,6 +66,12 @@ def operators(gates: Iterable[Gate]) -> list[Operator]:
     build = cache(lambda gate: getattr(qml, gate.name)(*gate.angles, wires=gate.wires))
     with qml.QueuingManager.stop_recording():
         return list(map(build, gates))
+
+
+@lru_cache(maxsize=1)
+def _prepared(circuit: Circuit) -> list[Gate]:
+    """A job's settings are compiled one after another, and share this."""
+    return preparation(circuit, range(circuit.qubits))
 
 
 def _pieces(circuit: Circuit | State, wires: Labels) -> list[list[Gate]]:
@@ -77,6 +87,8 @@ def _lower(op: Operator) -> list[Gate]:
     wires = tuple(op.wires)
     if op.name in GATE_SET:
         return [Gate(op.name, wires, tuple(map(float, op.data)))]
+    if isinstance(op, Isometry):
+        return op.elementary
     if op.name in ("GlobalPhase", "Identity"):
         return []
     if isinstance(op, qml.ops.Adjoint):
@@ -92,6 +104,21 @@ def _lower(op: Operator) -> list[Gate]:
 
 def _lower_all(ops: Iterable[Operator]) -> list[Gate]:
     return [gate for op in ops for gate in _lower(op)]
+
+
+def _count(op: Operator) -> Gates:
+    if isinstance(op, qml.ops.Adjoint):
+        return _count(op.base)
+    if (known := getattr(op, "gate_counts", None)) is not None:
+        return known
+    if op.name == "SelectPauliRot" and op.hyperparameters["rot_axis"] == "Y":
+        return rotation_gates(len(op.wires) - 1)
+    return Gates.of(_lower(op))
+
+
+def _count_all(ops: Sequence[Operator]) -> Gates:
+    distinct = {id(op): op for op in ops}
+    return sum((n * _count(distinct[key]) for key, n in Counter(map(id, ops)).items()), Gates())
 
 
 @cache

@@ -24,15 +24,7 @@ def multiplexed_ry(angles: Any, wires: Labels) -> Operator:
 
 def orthogonal_gates(matrix: Floats, wires: Labels) -> list[Operator]:
     """2^q − 1 gates on q wires, whose product is `matrix` up to the sign of each row."""
-    return layer_gates(orthogonal_layers(matrix)[0], wires)
-
-
-def orthogonal_layers(matrix: Floats) -> tuple[list[tuple[int, Floats]], Floats]:
-    """Those gates' targets and angles, and the signs."""
-    return _layers(matrix[None])
-
-
-def layer_gates(layers: list[tuple[int, Floats]], wires: Labels) -> list[Operator]:
+    layers, _ = _layers(matrix[None])
     return [multiplexed_ry(a, [*wires[:k], *wires[k + 1 :], wires[k]]) for k, a in layers]
 
 

@@ -1,4 +1,4 @@
-"""What gate and readout errors do to a twirled state of degree 1, fitted on random circuits.
+"""What gate and readout errors do to a twirled, truncated state, fitted on random circuits.
 
 With the eigenvalues in a random order and the basis random, the noise acts on average through three
 numbers. The random circuits have the layout of a block's, and nothing else of the problem.
@@ -6,14 +6,15 @@ numbers. The random circuits have the layout of a block's, and nothing else of t
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import ortho_group
 
 from plsos.mmw.stopping import OutOfShots
-from plsos.quantum.preparation.truncated import OneQuery
+from plsos.quantum.preparation.truncated import Diagonalised
+from plsos.quantum.wires import system_qubits
 from plsos.runtime.types import Floats
 
 SIGNIFICANT = 4.0
@@ -22,8 +23,8 @@ SIGNIFICANT = 4.0
 WEAKEST = 0.5
 """Unless a factor of this size would have shown, the shots are to blame and not the device."""
 
-POWERS = 0.3, 1.5
-"""A state's cosines are uniform numbers to a power in this range, so that the traces vary too."""
+POWERS = 0.15, 2.0
+"""Amplitudes are uniform numbers to powers over this range, so that the traces vary too."""
 
 
 class Calibration(NamedTuple):
@@ -32,18 +33,22 @@ class Calibration(NamedTuple):
     fidelity: float = 1.0
     trace: float = 1.0
     offset: float = 0.0
+    errors: tuple[float, float] = 0.0, 0.0
+    """The relative standard errors of the two factors."""
 
     @classmethod
-    def fitted(cls, states: Sequence[OneQuery], read: Floats) -> Calibration:
+    def fitted(cls, states: Sequence[Diagonalised], read: Floats) -> Calibration:
         """From a row for each state: its outcomes' frequencies, times the number of outcomes."""
-        ideal = np.array([state.vectors**2 @ state.cosines**2 for state in states])
+        ideal = np.array(
+            [state.vectors**2 @ state.cosines ** (2 * state.degree) for state in states]
+        )
         means = ideal.mean(axis=1, keepdims=True) + 0 * ideal
         design = np.column_stack([(ideal - means).ravel(), means.ravel(), np.ones(ideal.size)])
         fit = np.linalg.lstsq(design, read.ravel())[0]
         variance = np.sum((design @ fit - read.ravel()) ** 2) / (ideal.size - len(fit))
         errors = np.sqrt(variance * np.linalg.inv(design.T @ design).diagonal())
         if (fit[:2] > SIGNIFICANT * errors[:2]).all():
-            return cls(*fit.tolist())
+            return cls(fit[0], fit[1], fit[2], tuple(errors[:2] / fit[:2]))
         if SIGNIFICANT * errors[:2].max() > WEAKEST:
             raise OutOfShots
         return cls(0.0)
@@ -53,7 +58,10 @@ class Calibration(NamedTuple):
         return (read - mean) / self.fidelity + (mean - self.offset) / self.trace
 
 
-def random_state(size: int, rng: np.random.Generator) -> OneQuery:
-    cosines, vectors = rng.random(size) ** rng.uniform(*POWERS), ortho_group.rvs(size, 1, rng)
-    order = rng.permutation(1 << (size - 1).bit_length())
-    return OneQuery(cosines / cosines.max(), vectors, np.eye(size), order=order)
+def random_states(
+    size: int, degree: int, count: int, rng: np.random.Generator
+) -> Iterator[Diagonalised]:
+    for power in np.geomspace(*POWERS, count):
+        cosines, vectors = rng.random(size) ** (power / degree), ortho_group.rvs(size, 1, rng)
+        places = rng.permutation(1 << system_qubits(size))
+        yield Diagonalised(cosines / cosines.max(), vectors, np.eye(size), degree, places=places)

@@ -80,7 +80,7 @@ class Entries:
         most = MAX_DEGREE // max(state.degree, 1)
         if self.limits.gates is None:
             return most
-        plain, once = (gate_count(_amplified(state, passes)) for passes in (1, 3))
+        plain, once = (gate_count(_amplified(state, k), self.limits.lattice) for k in (1, 3))
         return min(most, 1 + 2 * ((self.limits.gates - plain) // (once - plain)))
 
 

@@ -19,20 +19,24 @@ from pennylane.operation import Operator
 from scipy.linalg import block_diag
 from scipy.stats import ortho_group
 
-from plsos.mmw.certify.truncated import CALIBRATION_ROUNDS
 from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.circuit import Simulate
-from plsos.quantum.gates.orthogonal import orthogonal_gates
+from plsos.quantum.gates.basis_change import BasisChange
 from plsos.quantum.measurement import Bench, Execute, Measured, Planned
-from plsos.quantum.measurement.calibration import Calibration, random_state
+from plsos.quantum.measurement.calibration import Calibration, random_states
 from plsos.quantum.preparation.state import OnState, State
-from plsos.quantum.runner import Job
+from plsos.quantum.runner import Job, Limits
 from plsos.quantum.wires import Labels
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.types import Floats, Ints
 
 BASES = 3
 """For each block and round. Two would give a standard error, and each is a task to pay for."""
+
+
+def tasks_a_round(circuits: int, limits: Limits) -> int:
+    """A block's bases share a task, where the device lets them."""
+    return circuits // BASES * -(-BASES // limits.circuits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +47,8 @@ class ShadowCircuit(OnState):
     settings = 1
 
     @classmethod
-    def of(cls, state: State, basis: Floats, order: Ints) -> ShadowCircuit:
-        if (merged := state.rotated(basis, order)) is not None:
+    def of(cls, state: State, basis: Floats, places: Ints) -> ShadowCircuit:
+        if (merged := state.rotated(basis, places)) is not None:
             return cls(merged)
         return cls(state, block_diag(basis, np.eye(state.outcomes - state.size)))
 
@@ -54,7 +58,7 @@ class ShadowCircuit(OnState):
 
     def setting(self, number: int, wires: Labels) -> list[Operator]:
         system = self.state.registers(wires)[1]
-        return [] if self.basis is None else orthogonal_gates(self.basis, system)
+        return [] if self.basis is None else [BasisChange(self.basis, system)]
 
     def probabilities(self, simulate: Simulate, by_block: bool) -> Floats:
         accepted = self.state.accepted(simulate, by_block)
@@ -75,7 +79,11 @@ class Shadows:
     """`calibrations` has the noise of each size of block, once it has been fitted."""
 
     def __init__(self, bench: Bench) -> None:
-        self._rng = bench.rng
+        self._rng, self._limits, self._truncation = (
+            bench.rng,
+            bench.limits,
+            bench.preparer.truncation,
+        )
         self.calibrations: dict[int, Calibration] = {}
         self._draws: WeakKeyDictionary[State, _Draw] = WeakKeyDictionary()
         self._means: dict[int, Floats] = {}
@@ -85,7 +93,7 @@ class Shadows:
         return BASES * np.greater(hamiltonian.sizes, 1)
 
     def circuits(self, settings: int, pencil: Pencil) -> int:
-        return settings
+        return tasks_a_round(settings, self._limits)
 
     def circuit(self, state: State, hamiltonian: Hamiltonian, block: int) -> ShadowCircuit:
         """One in any basis, as all have the same gates."""
@@ -100,8 +108,9 @@ class Shadows:
                 self._frame, self._means = frame, {}
             for block, state, _ in planned:
                 self._draws[state] = self._draw(state, block, hamiltonian.shifts[block])
+        together = self._limits.circuits > 1  # circuits with equal shots can share a task
         jobs = [
-            Job(circuit, None if shots is None else shots[[k]])
+            Job(circuit, None if shots is None else shots[[-1 if together else k]])
             for _, state, shots in planned
             for k, circuit in enumerate(self._draws[state].circuits)
         ]
@@ -120,10 +129,11 @@ class Shadows:
             flat = (columns @ density @ columns.T).ravel()
             yield Measured(block, flat, variances, np.trace(density), error)
 
-    def calibrate(self, shots: dict[int, int], execute: Execute) -> float:
-        """Fit each size of block, with so many shots a task. Gives the least fidelity."""
+    def calibrate(self, shots: dict[int, int], rounds: int, execute: Execute) -> float:
+        """Fit each size of block, with so many shots a circuit. Gives the least fidelity."""
+        assert self._truncation is not None
         for size, count in shots.items():
-            states = [random_state(size, self._rng) for _ in range(BASES * CALIBRATION_ROUNDS)]
+            states = list(random_states(size, self._truncation.degree, BASES * rounds, self._rng))
             readouts = execute([Job(ShadowCircuit(state), np.array([count])) for state in states])
             read = np.array([r.table[0, :size] / r.table.sum() for r in readouts])
             self.calibrations[size] = Calibration.fitted(states, read * states[0].outcomes)
@@ -134,7 +144,7 @@ class Shadows:
         order = self._rng.permutation if self.calibrations else np.arange
         circuits = [ShadowCircuit.of(state, basis, order(state.outcomes)) for basis in bases]
         if block not in self._means:
-            return _Draw(bases, circuits, np.zeros((state.size,) * 2))
+            return _Draw(bases, circuits, np.exp(-shift) * np.eye(state.size))  # as at H = 0
         inverse = np.linalg.pinv(state.columns)
         return _Draw(bases, circuits, np.exp(-shift) * inverse @ self._means[block] @ inverse.T)
 

@@ -43,7 +43,7 @@ def circuit_qubits(size: int, ancillas: int) -> int:
 class Qsvt:
     """The `Preparer` that applies exp(−H/2) to an encoding of each block."""
 
-    tunable, truncated = True, False
+    tunable, truncation = True, None
 
     def __init__(self, encoding: Encoding) -> None:
         self.encoding, self.highest_degree = encoding, encoding.highest_degree
@@ -140,7 +140,7 @@ class GibbsCircuit(State):
             work = wires[self.qubits - self.encoding.work : self.qubits]
             query = self.encoding.query(ancillas, system, work)
             unpack = self.encoding.unpack(ancillas, system, work)
-            pairs = _pairs(self.encoding.size, tuple(system), tuple(copy))
+            pairs = entangled_pairs(self.encoding.size, tuple(system), tuple(copy))
             sequence = qsvt(query, self.encoding.polynomial, real, ancillas[0])
             return [*pairs, *unpack, *sequence, *adjoint(unpack)]
 
@@ -180,7 +180,7 @@ def _rotations(polynomial: Filter, real: Hashable, flag: Hashable) -> tuple[Oper
 
 
 @lru_cache(maxsize=64)
-def _pairs(size: int, system: Labels, copy: Labels) -> tuple[Operator, ...]:
+def entangled_pairs(size: int, system: Labels, copy: Labels) -> tuple[Operator, ...]:
     """Gates for Σ_{i<size} |i⟩|i⟩/√size: Bell pairs if size is a power of two.
 
     [0, size) is a union of one aligned interval for each set bit of size. Going up through those

@@ -11,6 +11,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from plsos.mmw.oracle import Hamiltonian
+from plsos.mmw.truncation import Truncation
 from plsos.quantum.circuit import Simulate
 from plsos.quantum.encodings.monomials import Register
 from plsos.quantum.wires import Labels, system_qubits
@@ -91,10 +92,10 @@ class State(ABC):
         state = simulate(self)
         return state[: len(state) >> self.heralds].reshape(self.outcomes, -1)
 
-    def rotated(self, basis: Floats, order: Ints) -> State | None:
+    def rotated(self, basis: Floats, places: Ints) -> State | None:
         """One whose system reads the diagonal of O·ρ·Oᵀ at no cost in gates, if there is one.
 
-        It may hold its eigenvectors in this `order` of the system's values, which twirls its noise.
+        It may start its eigenvectors at these `places` among the rows, which twirls its noise.
         """
         return None
 
@@ -140,8 +141,11 @@ class Preparer(Protocol):
     """Whether it can take a Hamiltonian that has a `basis`."""
     tunable: bool
     """Whether it meets the tolerances that it is given."""
-    truncated: bool
-    """Whether on a face it prepares the state of `mmw.truncation`, without the floor."""
+
+    @property
+    def truncation(self) -> Truncation | None:
+        """What it prepares on a face, without the floor, if that is not exp(−H)."""
+
     smaller: str | None
     """The encoding to suggest where its circuits do not fit."""
     register: type[Register]

@@ -120,7 +120,7 @@ class UsersState(State):
 class UsersPreparer:
     """The `Preparer` that calls a user's function with each block, shifted, as a matrix."""
 
-    any_basis, tunable, truncated = True, False, False
+    any_basis, tunable, truncation = True, False, None
     smaller: str | None = None
     register: type[Register] = Packed
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from plsos.mmw.certify.levels import Levels, proposal_at
+from plsos.mmw.certify.levels import Levels
 from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import StopReason
 from plsos.relaxation.lasserre import Relaxation
@@ -13,6 +13,7 @@ from plsos.relaxation.scaling import Scaling
 from plsos.results.result import Result
 from plsos.solver.bracket import TIE, Bracket
 from plsos.solver.prover import Prover
+from plsos.solver.strategies.unmeasured import at_zero
 from plsos.solver.subproblem import Outcome, Subproblem
 
 MOST_RESTARTS = 3
@@ -22,8 +23,6 @@ MOST_RESTARTS = 3
 def certify(sub: Subproblem, last: Outcome) -> Outcome | None:
     """It needs a feasible point, and without one leaves the work to the next strategy."""
     bracket, presolve = sub.bracket, False
-    if sub.start is not None:
-        bracket.search.polish(sub.start)
     if not bracket.best_points():
         bracket.amend = _handed_over
         return None
@@ -50,19 +49,8 @@ def certify(sub: Subproblem, last: Outcome) -> Outcome | None:
         remark = "No measurement led to a proof, so this bound is a classical last resort."
         least = sub.equations(scaling, relaxation)[1].least
         Prover(sub, scaling, relaxation, remark=remark).offer(least)
-    return Outcome(stop, final=True)  # it finishes in the same way where the order is too low
-
-
-def unmeasured(sub: Subproblem, last: Outcome) -> Outcome | None:
-    """The proof at H = 0."""
-    if not sub.bracket.best_points():
-        return None
-    scaling, scaled = sub.scaled(centred=False)
-    if (relaxation := sub.relaxation(scaling, scaled, presolve=False)) is not None:
-        for equations in sub.equations(scaling, relaxation):
-            start = proposal_at(equations.sized(), 0 * equations.target, sub.oracle.tally)
-            Prover(sub, scaling, relaxation).run(iter([start]))
-    return Outcome(final=True)
+    # It finishes in the same way where the order is too low.
+    return Outcome(at_zero(sub, stop), final=True)
 
 
 def _proposals(

@@ -7,11 +7,10 @@ from typing import Literal
 
 from plsos.backends.accounting import offer
 from plsos.backends.accounting.price import Price
-from plsos.backends.connect import STATE_VECTOR_DEVICES
+from plsos.backends.connect import STATE_VECTOR_DEVICES, limits_for
 from plsos.backends.local.device import SHOTS_PER_CIRCUIT
 from plsos.backends.local.target import BYTES_PER_AMPLITUDE
-from plsos.backends.lookup import is_metered
-from plsos.backends.machines import limits_of, price_of
+from plsos.backends.machines import price_of
 from plsos.backends.profile import Profile
 from plsos.mmw.budget import FEWEST, PLAN, Plan, norm_ceiling
 from plsos.mmw.updates.expectations import FIRST_BATCH
@@ -26,7 +25,7 @@ from plsos.quantum.runner import Limits
 from plsos.quantum.wires import system_qubits
 from plsos.runtime.memory import available_memory
 from plsos.runtime.messages import option
-from plsos.study.resources.blocks import Blocks
+from plsos.solver.blocks import Blocks
 
 FIGURES = ("qubits", "max_degree", "gates", "two_qubit_gates", "circuits", "shots", "cost_usd")
 
@@ -81,7 +80,7 @@ class Circuits:
             self._qubits = max(self._qubits, bound.qubits)
 
     def on(self, profile: Profile, shots: int) -> Resources:
-        limits, prints = Limits(**limits_of(profile)), [p for _, p in self._footprints]
+        limits, prints = limits_for(profile), [p for _, p in self._footprints]
         shots = shots if prints else 0
         tolerances = list(tolerances_up_to(shots))
         highest = (
@@ -133,7 +132,7 @@ class Circuits:
     def _tasks(self, profile: Profile, limits: Limits, shots: int) -> int:
         most = limits.max_shots or max(shots, 1)
         drawn = profile.device in STATE_VECTOR_DEVICES or profile.noise
-        if is_metered(profile) or not drawn:
+        if not drawn:
             most = min(most, max(SHOTS_PER_CIRCUIT, 2 * limits.min_shots))
         first = min(self._rounds * self._settings, shots // self._plan.batch)
         return replace(limits, max_shots=most).tasks(first, shots)
@@ -153,20 +152,12 @@ class Circuits:
             size = max(self._blocks.admitted, 2)
             asked = circuit_qubits(size, self._encoding.ancillas(size))
             qubits = max(asked, *(p.qubits for _, p in self._footprints))
-            if limits.wires is not None and qubits > limits.wires:
-                reasons.append(f"it needs {qubits:,} qubits, and the device has {limits.wires:,}")
-            if profile.device in STATE_VECTOR_DEVICES:
-                qubits = circuit_qubits(size, 1)  # simulated by block
-            needed = BYTES_PER_AMPLITUDE << qubits * (2 if profile.mixed else 1)
-            if not profile.remote and needed > available_memory():
-                reasons.append(f"simulating {qubits:,} qubits takes more memory than is free")
+            # A state-vector simulator runs a circuit by block.
+            held = circuit_qubits(size, 1) if profile.device in STATE_VECTOR_DEVICES else qubits
+            gates = 0
             if limits.gates is not None:
                 gates = max(self._fewest_gates(limits), self._encoding.least_gates(size))
-                if gates > limits.gates:
-                    reasons.append(
-                        f"its first circuit has {gates:,} gates, and the device allows "
-                        f"{limits.gates:,}"
-                    )
+            reasons += misfits(profile, limits, qubits, held, gates)
             if self._plan.textbook and self._amplify:
                 reasons.append("this method has no bound on the shot noise of amplified circuits")
             batch = int(FIRST_BATCH * size) if self._plan.textbook else FEWEST**2
@@ -175,3 +166,18 @@ class Circuits:
                     f"measuring every block takes {fewest:,} shots; raise {option('shots')}"
                 )
         return (*reasons, *filter(None, [self._blocks.obstacle]))
+
+
+def misfits(profile: Profile, limits: Limits, qubits: int, held: int, gates: int) -> list[str]:
+    """Why a device cannot take a first circuit, of whose qubits a simulator holds `held`."""
+    reasons = []
+    if limits.wires is not None and qubits > limits.wires:
+        reasons.append(f"it needs {qubits:,} qubits, and the device has {limits.wires:,}")
+    needed = BYTES_PER_AMPLITUDE << held * (2 if profile.mixed else 1)
+    if not profile.remote and needed > available_memory():
+        reasons.append(f"simulating {held:,} qubits takes more memory than is free")
+    if limits.gates is not None and gates > limits.gates:
+        reasons.append(
+            f"its first circuit has {gates:,} gates, and the device allows {limits.gates:,}"
+        )
+    return reasons

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from dataclasses import asdict, dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
 from pkgutil import resolve_name
 from typing import Any
 
@@ -16,9 +17,12 @@ from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
 from plsos.relaxation.size import checked_order
 from plsos.runtime.messages import check_name, option
 from plsos.runtime.settings import DEFAULT_SHOTS, MOST_SHOTS, whole
+from plsos.solver.blocks import Blocks
+from plsos.solver.device_plan import DevicePlan, planned
 from plsos.solver.methods import DEFAULT_METHOD, METHODS
-from plsos.study.resources.blocks import Blocks
+from plsos.solver.options import SolveOptions
 from plsos.study.resources.circuits import FIGURES, Circuits, Resources
+from plsos.study.resources.truncated import on_truncated
 
 FORMAT = 1
 
@@ -28,12 +32,14 @@ class Estimate(Resources):
     """The chosen encoding and device, with every pair of the two in `comparison`.
 
     `blocks` is how many blocks need a circuit, and `largest_block` the most rows that one has.
+    `plan` is what `certify` would choose, where its states are truncated.
     """
 
     order: int
     blocks: int
     largest_block: int
     comparison: tuple[Resources, ...]
+    plan: DevicePlan | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": FORMAT, **asdict(self)}
@@ -50,6 +56,10 @@ def estimate(
     encoding: str = DEFAULT_ENCODING,
     method: str = DEFAULT_METHOD,
     amplify: bool = False,
+    degree: int | None = None,
+    measure: str | None = None,
+    mitigate: bool | None = None,
+    max_cost: float | None = None,
 ) -> Estimate:
     """Upper bounds on the `usage` of `plsos.solve` with the same arguments, at every seed.
 
@@ -76,6 +86,11 @@ def estimate(
             f"only a run shows where {option('order', 'auto')} stops; give a number, or none"
         )
     budget = whole("shots", shots, 1, MOST_SHOTS)
+    shallow: dict[str, Any] = {"degree": degree, "measure": measure, "mitigate": mitigate}
+    shallow |= {"method": method, "shots": budget, "max_cost": max_cost}
+    options = SolveOptions(device=device, encoding=encoding, amplify=amplify, **shallow)
+    if options.degree is None and measure not in (None, "entries"):
+        raise InputError(f"there is no estimate for {option('measure', measure)} on whole circuits")
     problem = load_problem(problem, subject_to)
     order = checked_order(problem, order)
 
@@ -89,14 +104,24 @@ def estimate(
     profiles = [read_profile(path) for path in shipped_profiles().values()]
     if profile is not None:
         profiles = [profile, *(other for other in profiles if other.path != profile.path)]
-    chosen = _classical(blocks) if profile is None else circuits[encoding].on(profile, budget)
+
+    def on(profile: Profile, name: str) -> tuple[Resources, DevicePlan | None]:
+        found = None
+        with suppress(InputError):  # this encoding does not go with the options
+            found = planned(blocks, replace(options, device=profile, encoding=name))
+        if found is None:
+            return circuits[name].on(profile, budget), None
+        return on_truncated(name, profile, *found, blocks.obstacle), found[0]
+
+    chosen, own = (_classical(blocks), None) if profile is None else on(profile, encoding)
     bases = circuits[encoding].bases
     return Estimate(
         **vars(chosen),
         order=order,
         blocks=bases.total(),
         largest_block=max((basis.size for basis in bases), default=1),
-        comparison=tuple(circuits[name].on(p, budget) for p in profiles for name in ENCODINGS),
+        comparison=tuple(on(p, name)[0] for p in profiles for name in ENCODINGS),
+        plan=own,
     )
 
 

@@ -79,7 +79,8 @@ def test_a_torn_last_line_is_dropped(end):
         ({"seed": 2}, None, "seed 1, not 2"),
         ({"order": 3}, None, "order 2, not 3"),
         ({"amplify": True}, None, "amplify False, not True"),
-        ({}, (b'"plsos_journal":1', b'"plsos_journal":2'), "format 1, not 2"),
+        ({}, (b'"plsos_journal":1', b'"plsos_journal":3'), "formats 1 and 2, not 3"),
+        ({}, (b'"plsos_journal":1', b'"plsos_journal":2'), "damaged at line 1"),
         ({}, (b'{"plsos_journal"', b"my notes"), "not a plsos journal"),
         ({}, (b'"step":1,', b'"step":1'), "damaged at line 3"),
         ({}, (b'"step":1,', b'"step":"1",'), "damaged at line 3"),
@@ -176,7 +177,7 @@ def test_a_journal_of_format_1_is_still_read():
     solve()
     written = [json.loads(line) for line in FILE.read_text().splitlines()]
     assert written[0].keys() == header.keys() and written[0]["run"].keys() == header["run"].keys()
-    assert written[1].keys() == ledger.steps[3].reply.keys()
+    assert written[1].keys() == {*ledger.steps[3].reply, "weights"}
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="this system has no SIGKILL")

@@ -69,6 +69,7 @@ def test_the_unmodified_plugin_runs_on_the_stand_in(aws, arn):
     @qml.qnode(device, shots=5000)
     def circuit():
         gates()
+        qml.RZ(0.1, 2)  # the plugin gives an idle wire an identity gate, which Forte lacks
         return qml.counts(wires=WIRES)
 
     assert_distribution(circuit(), 5000)

@@ -11,9 +11,11 @@ import pennylane as qml
 import pytest
 
 import plsos
+from plsos.backends.accounting.price import Size
 from plsos.backends.remote import service
 from plsos.errors import DeviceError, InputError
-from tests.standins.braket import DEBIAS, FORTE, FORTE_1, RESERVATION, SV1, braket_standin
+from tests.backends.remote.test_braket import connect
+from tests.standins.braket import DEBIAS, DM1, FORTE, FORTE_1, RESERVATION, SV1, braket_standin
 
 aws = braket_standin
 QUARTIC, MINIMUM = "x^4 - 0.3*x^2 + 0.1*x", -0.064751967
@@ -254,3 +256,34 @@ def test_certify_keeps_its_bound_if_only_the_face_fits_the_device():
     result = solve(profile, 1000, None, method="certify")
     assert result.usage.shots > 0
     assert "device's limit" in result.message
+
+
+def test_an_account_in_credits_has_the_vendors_price_checked(ionq_standin):
+    ionq_standin.credits, ionq_standin.rates.least, notes = 100, Fraction(40), []
+    with pytest.raises(InputError, match=r"cost up to \$16,000.00"):
+        solve("ionq-forte", 400, 200, notice=notes.append)
+    assert any("in credits" in note and "usd_per_credit" in note for note in notes)
+    with pytest.raises(InputError, match=r"cost up to \$160.00"):
+        solve(IONQ + "usd_per_credit = 0.01", 400, 120, journal="a.journal")
+    result = solve(IONQ + "usd_per_credit = 0.01", 400, 160, journal="b.journal")
+    assert result.usage.cost_usd == float(ionq_standin.bill) == 160
+
+
+def test_sharpening_is_left_off_with_a_notice(ionq_standin):
+    notes = []
+    solve(IONQ + "sharpen = true", 400, 104, notice=notes.append)
+    assert sum("sharpen is ignored" in note for note in notes) == 1 and not ionq_standin.sharpened
+
+
+def test_leaked_shots_are_left_out(ionq_standin):
+    ionq_standin.format, ionq_standin.leaks, notes = "ionq.result.shots.json.v2", 30, []
+    solve("ionq-forte", 400, 104, notice=notes.append)
+    records = [json.loads(line) for line in Path("run.journal").read_text().splitlines()]
+    kept = [(sum(r["counts"].values()), r["leaked"]) for r in records if "counts" in r]
+    assert kept == [(70, 30)] * 4 and sum("as leaked" in note for note in notes) == 1
+
+
+def test_a_density_matrix_is_priced_by_its_own_size(aws):
+    size = Size(100, 500, 500, qubits=16)
+    state, density = (connect(arn).terms(size).price.minimum for arn in (SV1, DM1))
+    assert state == Fraction("0.00375") and density >= Fraction("0.075") * 1000 * 4**16 / 6e10

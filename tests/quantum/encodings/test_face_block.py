@@ -145,7 +145,9 @@ def test_the_usage_is_the_real_circuits_and_says_how_it_was_simulated():
     assert replace(by_block.usage, seconds=0, simulated_by_block=False) == replace(
         whole.usage, seconds=0
     )
-    assert by_block.to_dict()["usage"]["simulated_by_block"] and "by block" in str(by_block)
+    assert by_block.to_dict()["usage"]["simulated_by_block"] and "by block" in " ".join(
+        str(by_block).split()
+    )
     assert "simulated_by_block" not in whole.to_dict()["usage"]
     assert whole.usage.qubits > 12
 
