@@ -1,6 +1,7 @@
 """Random quartics on a noisy device, each beside its control.
 
 python benchmarks/noisy.py closed DEVICE N SHOTS MAX_COST [--instances K] [--error P] [--hard]
+                                  [--no-mitigate]
 python benchmarks/noisy.py dead          how often a dead device is credited
 python benchmarks/noisy.py truth         random noisy runs, each checked against a feasible point
 python benchmarks/noisy.py shots         the shots of an estimate, over the Gill-Massar limit
@@ -15,11 +16,13 @@ from statistics import median
 
 import numpy as np
 from cases import random_quartic
+from scipy import sparse
 
 import plsos
 from plsos.backends import open_oracle
 from plsos.backends.profile import Profile, find_profile
 from plsos.mmw.oracle import Hamiltonian
+from plsos.relaxation.face import Face
 from plsos.relaxation.pencil import Pencil
 
 DEAD = replace(find_profile("noisy-qpu"), noise={"two_qubit": 0.75}, price={})
@@ -28,7 +31,7 @@ DEAD = replace(find_profile("noisy-qpu"), noise={"two_qubit": 0.75}, price={})
 def open_seeds(n: int, shots: float, hard: bool) -> Iterator[int]:
     """Those that no proof at H = 0 closes; if `hard`, nor a dead device with no calibration."""
     for seed in count():
-        options = {"shots": shots, "mitigate": False} if hard else {"shots": 6, "degree": 1}
+        options = {"shots": shots if hard else 6, "mitigate": False}
         problem, calls = random_quartic(n, seed), []
         result = plsos.solve(
             problem, method="certify", device=DEAD, seed=seed, on_round=calls.append, **options
@@ -42,6 +45,7 @@ def closed(given: argparse.Namespace) -> None:
     if given.error is not None:
         profile = replace(profile, noise={**profile.noise, "two_qubit": given.error})
     options = {"method": "certify", "shots": given.shots, "max_cost": given.cost, "control": True}
+    options["mitigate"] = False if given.no_mitigate else None
     results, times = [], []
     for seed in islice(open_seeds(given.n, given.shots, given.hard), given.instances):
         started = time.process_time()
@@ -72,7 +76,7 @@ def closed(given: argparse.Namespace) -> None:
 def dead(given: argparse.Namespace) -> None:
     problem = random_quartic(2, next(open_seeds(2, 1e4, hard=True)))
     ways = {
-        "certify": {"method": "certify", "shots": 1e5},
+        "certify": {"method": "certify", "shots": 3e5},
         "certify --no-mitigate": {"method": "certify", "shots": 60, "mitigate": False},
         "anneal": {"shots": 200},
         "paper": {"method": "paper", "shots": 3e3, "epsilon": 0.3},
@@ -110,23 +114,23 @@ def truth(given: argparse.Namespace) -> None:
 
 
 def shots(given: argparse.Namespace) -> None:
-    """For a real state I/m, measured copy by copy, accepted shots times the squared error of the
-    state are at least (m − 1)(m + 2)²/(4m) (Gill and Massar, 2000)."""
-    from scipy import sparse
-
-    for size in (4, 8, 9, 14, 16):
+    """For the real state I/m, measured copy by copy, the shots times the squared error are at
+    least (m − 1)(m + 2)²/(4m) (Gill and Massar, 2000). The circuits are ideal, of degree 1."""
+    for size in (4, 5, 9, 14, 16):
         pencil = Pencil((size,), sparse.csr_array(np.eye(size).reshape(-1, 1)))
-        zero, ratios = Hamiltonian.zero(pencil), []
+        zero = Hamiltonian.zero(
+            pencil, Face(pencil, [np.ones((1, size))], [np.zeros((1, size, 0))])
+        )
+        limit, cells = (size - 1) * (size + 2) ** 2 / (4 * size), []
         for measure in ("entries", "shadows"):
-            oracle, _ = open_oracle("lightning", np.random.default_rng(0), measure=measure)
+            oracle, _ = open_oracle(
+                "lightning", np.random.default_rng(0), measure=measure, degree=1
+            )
             states = [oracle.measure(zero, np.array([48_000])).state for _ in range(200)]
-            errors = [
-                np.sum((s / s[:: size + 1].sum() - np.eye(size).ravel() / size) ** 2)
-                for s in states
-            ]
-            limit = (size - 1) * (size + 2) ** 2 / (4 * size)
-            ratios.append(np.mean(errors) * oracle.tally.accepted / len(states) / limit)
-        print(f"{size} rows: entries {ratios[0]:.2f}, shadows {ratios[1]:.2f}")
+            misses = [s / s[:: size + 1].sum() - np.eye(size).ravel() / size for s in states]
+            each, tally = np.sum(np.square(misses)) / len(states) ** 2 / limit, oracle.tally
+            cells += [f"{measure} {each * tally.shots:.1f} ({each * tally.accepted:.1f} accepted)"]
+        print(f"{size} rows:", ", ".join(cells))
 
 
 if __name__ == "__main__":
@@ -140,6 +144,7 @@ if __name__ == "__main__":
     own[closed].add_argument("--instances", type=int, default=12)
     own[closed].add_argument("--error", type=float)
     own[closed].add_argument("--hard", action="store_true")
+    own[closed].add_argument("--no-mitigate", action="store_true")
     own[dead].add_argument("--seeds", type=int, default=100)
     own[truth].add_argument("--runs", type=int, default=300)
     arguments = parser.parse_args()

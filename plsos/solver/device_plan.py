@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -30,8 +31,9 @@ MOST_FAULTS = 0.3
 USUAL_DEGREE = 20
 """Of the whole circuit, in the middle of a run with shots."""
 
-SHOTS_TO_MITIGATE = 1500
-"""For each row of the blocks. With fewer, a calibration adds more error than it removes."""
+SHOTS_TO_MITIGATE, LEAST_FIDELITY = 2500, 0.5
+"""A calibration adds more error than it removes unless each row of the blocks has so many shots,
+over the square of the fidelity to expect. That is taken as at least this."""
 
 KEPT_SHOTS = 0.8
 """Where a cap binds, more rounds may cost up to a fifth of the shots that it would buy."""
@@ -125,7 +127,7 @@ def planned(blocks: Blocks, options: SolveOptions) -> tuple[DevicePlan, Bill] | 
             shallow = replace(options, degree=1, measure=measure, mitigate=mitigate)
             bill = _bill(blocks, shallow, profile)
             plan = _scheduled(shallow, bill)
-            if not mitigate or _can_calibrate(plan, bill, options):
+            if not mitigate or _can_calibrate(plan, bill, options, profile):
                 return plan, bill
     return None
 
@@ -159,13 +161,16 @@ def _scheduled(options: SolveOptions, bill: Bill) -> DevicePlan:
     return DevicePlan(int(options.degree), measure, bool(options.mitigate), rounds, shots)
 
 
-def _can_calibrate(plan: DevicePlan, bill: Bill, options: SolveOptions) -> bool:
+def _can_calibrate(plan: DevicePlan, bill: Bill, options: SolveOptions, profile: Profile) -> bool:
+    from plsos.backends.local.noise import faults
+
     assert plan.shots is not None
     usd = _cap(options) if bill.price else None
     if usd is not None and bill.cost(plan.rounds, plan.shots) > usd:
         return False
     enough = plan.rounds > 2 * calibration_rounds(plan.rounds)
-    return enough and plan.shots >= SHOTS_TO_MITIGATE * sum(bill.sizes)
+    fidelity = max(math.exp(-faults(profile, bill.gates)), LEAST_FIDELITY)
+    return enough and plan.shots * fidelity**2 >= SHOTS_TO_MITIGATE * sum(bill.sizes)
 
 
 def _cap(options: SolveOptions) -> Fraction | None:

@@ -18,10 +18,10 @@ from plsos.quantum.wires import system_qubits
 from plsos.runtime.types import Floats
 
 SIGNIFICANT = 4.0
-"""A fitted factor under this many standard errors is taken for 0: the device shows no signal."""
+"""A fitted fidelity under this many standard errors is taken for 0: the device shows no signal."""
 
 WEAKEST = 0.5
-"""Unless a factor of this size would have shown, the shots are to blame and not the device."""
+"""Unless a fidelity of this size would have shown, the shots are to blame and not the device."""
 
 POWERS = 0.15, 2.0
 """Amplitudes are uniform numbers to powers over this range, so that the traces vary too."""
@@ -33,8 +33,8 @@ class Calibration(NamedTuple):
     fidelity: float = 1.0
     trace: float = 1.0
     offset: float = 0.0
-    errors: tuple[float, float] = 0.0, 0.0
-    """The relative standard errors of the two factors."""
+    error: float = 0.0
+    """The fidelity's relative standard error."""
 
     @classmethod
     def fitted(cls, states: Sequence[Diagonalised], read: Floats) -> Calibration:
@@ -47,9 +47,11 @@ class Calibration(NamedTuple):
         fit = np.linalg.lstsq(design, read.ravel())[0]
         variance = np.sum((design @ fit - read.ravel()) ** 2) / (ideal.size - len(fit))
         errors = np.sqrt(variance * np.linalg.inv(design.T @ design).diagonal())
-        if (fit[:2] > SIGNIFICANT * errors[:2]).all():
-            return cls(fit[0], fit[1], fit[2], tuple(errors[:2] / fit[:2]))
-        if SIGNIFICANT * errors[:2].max() > WEAKEST:
+        if fit[0] > SIGNIFICANT * errors[0]:
+            # The trace is the least well fitted, but no noise damps it more than the rest.
+            trace = max(fit[1], fit[0])
+            return cls(fit[0], trace, read.mean() - trace * ideal.mean(), errors[0] / fit[0])
+        if SIGNIFICANT * errors[0] > WEAKEST:
             raise OutOfShots
         return cls(0.0)
 

@@ -119,7 +119,10 @@ class Shadows:
             snapshots = self._snapshots(state, [next(rows) for _ in range(BASES)])
             density, columns = snapshots.mean(axis=0), state.columns
             # The noise is alike in every entry, so all of them estimate its size.
-            error = float(np.sqrt(snapshots.var(axis=0, ddof=1).mean() / BASES))
+            variance = snapshots.var(axis=0, ddof=1).mean() / BASES
+            traceless = density - np.trace(density) / state.size * np.eye(state.size)
+            misfit = self.calibrations.get(state.size, Calibration()).error * traceless
+            error = float(np.sqrt(variance + np.mean(misfit**2)))
             if fresh:
                 guess, share = self._draws[state].guess, BASES / (BASES + state.size + 2)
                 mean = columns @ (guess + share * (density - guess)) @ columns.T
