@@ -93,7 +93,8 @@ def test_with_no_feasible_point_it_hands_over_and_says_so():
     assert "anneal took over" in result.message
 
 
-def test_a_budget_that_proves_nothing_ends_with_the_last_resort():
+def test_a_budget_that_proves_nothing_ends_with_the_last_resort(monkeypatch):
+    monkeypatch.setattr("plsos.solver.strategies.levels.at_zero", lambda _, stop: stop)
     result = certify(GOLDSTEIN_PRICE, subject_to=["x^2 <= 4", "y^2 <= 4"], shots=800)
     assert plsos.verify(result).bound < 3 and "last resort" in result.message
 

@@ -26,7 +26,7 @@ from plsos.backends.remote.service import (
     Pending,
     Rejected,
 )
-from plsos.backends.remote.tasks import Task, as_tasks
+from plsos.backends.remote.tasks import Submission, as_tasks
 from plsos.errors import DeviceError, InputError
 from plsos.quantum.runner import Job, Limits, Readout
 from plsos.runtime.messages import count
@@ -40,7 +40,7 @@ class _Flight:
     """
 
     number: int
-    task: Task | None = None
+    task: Submission | None = None
     sent: int = 0
     state: str = "pending"
 
@@ -289,7 +289,7 @@ class RemoteRunner:
         )
 
 
-def _check(reply: Done, task: Task) -> None:
+def _check(reply: Done, task: Submission) -> None:
     try:
         task.rows(reply.counts)
     except (AttributeError, TypeError, ValueError) as error:

@@ -28,7 +28,7 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class Submission:
     """The first task of a round carries its `weights`."""
 
     parts: Sequence[Part]
@@ -60,7 +60,7 @@ class Task:
         return [counts_row(n, part.circuit, part.tape.shots.total_shots) for n, part in pairs]
 
 
-def as_tasks(jobs: Sequence[Job], limits: Limits) -> tuple[list[Readout], list[Task]]:
+def as_tasks(jobs: Sequence[Job], limits: Limits) -> tuple[list[Readout], list[Submission]]:
     """The jobs' readouts, which are empty until the tasks' rows are added to them."""
     readouts, parts = [], []
     for job in jobs:
@@ -73,5 +73,5 @@ def as_tasks(jobs: Sequence[Job], limits: Limits) -> tuple[list[Readout], list[T
             parts.append(Part(job.circuit, tape, mark, table[mask]))
     packs = limits.pack([part.tape.shots.total_shots for part in parts])
     return readouts, [
-        Task([parts[k] for k in pack], None if pack[0] else jobs[0].weights) for pack in packs
+        Submission([parts[k] for k in pack], None if pack[0] else jobs[0].weights) for pack in packs
     ]
