@@ -15,7 +15,7 @@ from plsos.errors import InputError
 from plsos.mmw.power import iterate, lowest_energy
 from plsos.quantum.encodings import BlockEncoding
 from plsos.quantum.encodings.dense import Reflection, alpha_for
-from plsos.quantum.encodings.pauli import PauliBlock
+from plsos.quantum.encodings.pauli import PauliBlock, PauliSelect
 from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, round_alpha
 from plsos.quantum.qsvt_polynomials import OFFSET, Cosh, Plateau
 from plsos.quantum.wires import system_qubits
@@ -106,7 +106,7 @@ def _dense(given: Matrix) -> Reflection:
 
 
 def _pauli(given: PauliSum) -> PauliBlock:
-    words, weights = (*given.words, "I" * given.qubits), np.array(given.coefficients)
+    words, weights = PauliSelect((*given.words, "I" * given.qubits)), np.array(given.coefficients)
     total = float(np.abs(weights).sum())
     if total > SURE_SHIFT and given.qubits <= MOST_QUBITS:
         # A = (H + shift)/α + OFFSET, and tr exp(−H − shift) is about exp(−MARGIN) or more.

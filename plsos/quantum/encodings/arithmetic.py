@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+from typing import NoReturn
 
+from plsos.errors import InputError
+from plsos.mmw.oracle import Hamiltonian
 from plsos.quantum.encodings.exponents import Exponents
 from plsos.quantum.encodings.hankel import Hankel, Parts
 from plsos.quantum.encodings.monomials import Monomials
@@ -17,10 +20,19 @@ from plsos.quantum.gates.counts import (
     switch_gates,
 )
 from plsos.quantum.wires import system_qubits
+from plsos.runtime.messages import option
 
 
 class Arithmetic(Hankel):
     register = Exponents
+
+    def without_monomials(self, hamiltonian: Hamiltonian, block: int, tolerance: float) -> NoReturn:
+        size = hamiltonian.pencil.sizes[block]
+        raise InputError(
+            f"{option('encoding', 'arithmetic')} computes with monomials, and the rows of a "
+            f"{size}×{size} block here are not monomials; use {option('encoding', 'dense')} or "
+            f"{option('encoding', 'lcu')}"
+        )
 
     def parts(self, basis: Monomials, terms: int) -> Parts:
         """The gates of `Exponents.mirror` and `Exponents.pack`, part by part."""

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from plsos.mmw.oracle import Hamiltonian
+from plsos.quantum.encodings import BlockEncoding
 from plsos.quantum.encodings.face_block import FaceBlock
 from plsos.quantum.encodings.hankel_block import HankelBlock
 from plsos.quantum.encodings.monomials import Monomials, Register
 from plsos.quantum.encodings.terms import AnySet
-from plsos.quantum.encodings.wirings import Wirings, not_monomials, wiring_of
+from plsos.quantum.encodings.wirings import Wirings, monomials_of, not_monomials, wiring_of
 from plsos.quantum.gates.counts import (
     CNOT,
     PHASE,
@@ -30,6 +31,7 @@ from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, degree_of, round_
 from plsos.quantum.preparation.qsvt import circuit_qubits
 from plsos.quantum.qsvt_polynomials import OFFSET, TURN, Plateau
 from plsos.quantum.wires import system_qubits
+from plsos.runtime.types import Floats
 
 ALPHA_STEPS = 4
 """Values of α to each doubling. Rounding up then adds at most 19% to a degree that grows as α."""
@@ -45,7 +47,7 @@ class Parts(NamedTuple):
 
 
 class Hankel(ABC):
-    """An `Encoding` that makes each block a `HankelBlock`, on one kind of `register`."""
+    """An `Encoding` that makes a block of monomials a `HankelBlock`, on one kind of register."""
 
     any_basis = False
     smaller: str | None = "dense"
@@ -100,26 +102,31 @@ class Hankel(ABC):
     def parts(self, basis: Monomials, terms: int) -> Parts:
         """Upper bounds for a combination of this many terms, which list nothing."""
 
+    @abstractmethod
+    def without_monomials(
+        self, hamiltonian: Hamiltonian, block: int, tolerance: float
+    ) -> BlockEncoding:
+        """A block that is no combination of the U_γ. It may raise `InputError`."""
+
     def encode(
         self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]
-    ) -> list[HankelBlock]:
+    ) -> list[BlockEncoding]:
         if hamiltonian.basis is not None:
             raise not_monomials("this Hamiltonian has a change of basis")
         encoded = []
         for block, tolerance in tolerances.items():
+            if monomials_of(hamiltonian.pencil, block) is None:
+                encoded.append(self.without_monomials(hamiltonian, block, tolerance))
+                continue
             wiring, rows, face = self._wirings.of(hamiltonian, block)
             weights, shift = rows @ hamiltonian.weights, hamiltonian.shifts[block]
             if face is None:
                 coefficients = np.append(weights, shift)
-                least = np.abs(coefficients).sum() / (1 - OFFSET)
-                least = np.maximum(least, Plateau.least_alpha(tolerance))
-                alpha = round_alpha(float(least), ALPHA_STEPS)
+                alpha = plateau_alpha(coefficients, tolerance)
                 encoded.append(HankelBlock(wiring, coefficients, alpha, tolerance))
             else:
-                weights = weights * face.scales.max() ** 2
-                least = np.maximum(np.abs(weights).sum() + abs(shift + TURN), TURN)
-                alpha = round_alpha(float(least), 2 * ALPHA_STEPS)
-                coefficients = np.append(weights, shift)
+                coefficients = np.append(weights * face.scales.max() ** 2, shift)
+                alpha = ramp_alpha(coefficients)
                 encoded.append(FaceBlock(wiring, coefficients, alpha, tolerance, face=face))
         return encoded
 
@@ -130,6 +137,18 @@ class Hankel(ABC):
         weights = rows @ hamiltonian.weights * face.scales.max() ** 2
         alpha = float(np.abs(weights).sum() + abs(offset))
         return FaceBlock(wiring, np.append(weights, 0), alpha, 0.0, face=face, offset=offset)
+
+
+def plateau_alpha(coefficients: Floats, tolerance: float) -> float:
+    """The α of A = H/α + OFFSET, where H has these coefficients."""
+    least = np.maximum(np.abs(coefficients).sum() / (1 - OFFSET), Plateau.least_alpha(tolerance))
+    return round_alpha(float(least), ALPHA_STEPS)
+
+
+def ramp_alpha(coefficients: Floats) -> float:
+    """The α of A = (H + TURN)/α, where the last coefficient is the identity's."""
+    least = np.maximum(np.abs(coefficients[:-1]).sum() + abs(coefficients[-1] + TURN), TURN)
+    return round_alpha(float(least), 2 * ALPHA_STEPS)
 
 
 @lru_cache(maxsize=1)

@@ -40,7 +40,7 @@ class Indexed(Protocol):
     def index_qubits(self) -> int: ...
 
 
-class _SparseGate(qml.QubitUnitary):
+class SparseGate(qml.QubitUnitary):
     """Keeps its matrix on the whole device, which default.qubit would expand again at each use."""
 
     def __init__(self, matrix: sparse.csr_matrix, wires: Labels) -> None:
@@ -58,7 +58,7 @@ class _SparseGate(qml.QubitUnitary):
         return self._expanded[key]
 
     def adjoint(self) -> Operator:
-        return _SparseGate(self.data[0].conj().T.tocsr(), self.wires)
+        return SparseGate(self.data[0].conj().T.tocsr(), self.wires)
 
 
 class ReversibleCircuit(Operation):
@@ -94,7 +94,7 @@ class ReversibleCircuit(Operation):
     def fused(self) -> list[Operator]:
         circuit = self.hyperparameters["circuit"]
         matrix = circuit.matrix.T.tocsr() if self.hyperparameters["backwards"] else circuit.matrix
-        return [_SparseGate(matrix, self.wires[: circuit.width])]
+        return [SparseGate(matrix, self.wires[: circuit.width])]
 
 
 class Combination(Operation):
@@ -136,20 +136,24 @@ class Combination(Operation):
     def fused(self) -> list[Operator]:
         terms = self.hyperparameters["terms"]
         prepared, selected = _registers(terms, self.wires)
-        layers = _layers(np.asarray(self.data[0]), terms)
-        cuts = range(0, len(layers), FUSED_LAYERS)
-        parts = [_layers_matrix(layers[cut : cut + FUSED_LAYERS]) for cut in cuts]
-        # The sign is the last of the prepared wires, so its Z negates every other row.
-        signed = sparse.diags(np.resize([1.0, -1.0], parts[-1].shape[0])) @ parts[-1]
+        select = SparseGate(terms.matrix, selected[: terms.width])
+        return fused_combination(np.asarray(self.data[0]), terms, prepared, select)
 
-        def gate(matrix: sparse.csr_matrix) -> Operator:
-            return _SparseGate(matrix.tocsr(), prepared[: matrix.shape[0].bit_length() - 1])
 
-        return [
-            *map(gate, [*parts[:-1], signed]),
-            _SparseGate(terms.matrix, selected[: terms.width]),
-            *(gate(part.T) for part in reversed(parts)),
-        ]
+def fused_combination(
+    angles: Floats, terms: Indexed, prepared: Labels, select: Operator
+) -> list[Operator]:
+    """PREPARE†·SELECT·PREPARE with the sign's Z, and with PREPARE's layers multiplied out."""
+    layers = _layers(angles, terms)
+    cuts = range(0, len(layers), FUSED_LAYERS)
+    parts = [layers_matrix(layers[cut : cut + FUSED_LAYERS]) for cut in cuts]
+    # The sign is the last of the prepared wires, so its Z negates every other row.
+    signed = sparse.diags(np.resize([1.0, -1.0], parts[-1].shape[0])) @ parts[-1]
+
+    def gate(matrix: sparse.csr_matrix) -> Operator:
+        return SparseGate(matrix.tocsr(), prepared[: matrix.shape[0].bit_length() - 1])
+
+    return [*map(gate, [*parts[:-1], signed]), select, *(gate(part.T) for part in reversed(parts))]
 
 
 def u_gamma(register: Register, gamma: Exponent, wires: Labels | None = None) -> ReversibleCircuit:
@@ -236,7 +240,7 @@ def _layers(angles: Any, terms: Indexed) -> list[Any]:
     ]
 
 
-def _layers_matrix(layers: Sequence[Floats]) -> sparse.csr_matrix:
+def layers_matrix(layers: Sequence[Floats]) -> sparse.csr_matrix:
     """The product of consecutive layers: one small block for each value of their controls."""
     count = len(layers[0])
     blocks = np.ones((count, 1, 1), dtype=complex)

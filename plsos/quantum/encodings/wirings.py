@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from operator import add
 
@@ -10,6 +11,7 @@ from scipy import sparse
 
 from plsos.errors import InputError
 from plsos.mmw.oracle import Hamiltonian
+from plsos.problem.polynomial import Monomial
 from plsos.quantum.encodings.face_block import FaceWiring
 from plsos.quantum.encodings.hankel_block import Wiring
 from plsos.quantum.encodings.monomials import Exponent, Monomials, Register
@@ -37,8 +39,7 @@ class Wirings:
         if pencil is not self._pencil or face is not self._face:
             self._pencil, self._face, self._blocks = pencil, face, {}
         if block not in self._blocks:
-            monomials = pencil.monomials[block] if pencil.monomials else None
-            if monomials is None:
+            if (monomials := monomials_of(pencil, block)) is None:
                 size = pencil.sizes[block]
                 raise not_monomials(f"the rows of a {size}×{size} block here are not monomials")
             wiring, entries = wiring_of(self.register, Monomials.named(monomials), face is not None)
@@ -46,6 +47,10 @@ class Wirings:
             own = None if face is None else FaceWiring(*(x[order] for x in face.block(block)))
             self._blocks[block] = wiring, pencil.matrix[pencil.offsets[block] + entries], own
         return self._blocks[block]
+
+
+def monomials_of(pencil: Pencil, block: int) -> Sequence[Monomial] | None:
+    return pencil.monomials[block] if pencil.monomials else None
 
 
 @lru_cache(maxsize=32)

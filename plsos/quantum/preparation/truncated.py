@@ -14,6 +14,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from scipy.linalg import block_diag
 
+from plsos.errors import InputError
 from plsos.mmw.oracle import Hamiltonian
 from plsos.mmw.power import energy_floor
 from plsos.mmw.truncation import Truncation
@@ -22,11 +23,13 @@ from plsos.quantum.encodings import Encoding
 from plsos.quantum.encodings.dense import Reflection
 from plsos.quantum.encodings.face_block import FaceBlock
 from plsos.quantum.encodings.hankel import Hankel
+from plsos.quantum.encodings.wirings import monomials_of
 from plsos.quantum.gates.basis_change import isometry
 from plsos.quantum.gates.orthogonal import multiplexed_ry
 from plsos.quantum.preparation.qsvt import Qsvt, entangled_pairs
 from plsos.quantum.preparation.state import State
 from plsos.quantum.wires import Labels, system_qubits
+from plsos.runtime.messages import option
 from plsos.runtime.types import Floats, Ints
 
 LEAST_PEAK = 0.1
@@ -210,6 +213,12 @@ class Truncated:
 
     def prepare(self, hamiltonian: Hamiltonian, tolerances: Mapping[int, float]) -> Sequence[State]:
         degree = self.truncation.degree
+        plain = any(monomials_of(hamiltonian.pencil, block) is None for block in tolerances)
+        if plain and isinstance(self._encoding, Hankel):
+            raise InputError(
+                f"with this encoding, {option('degree', degree)} needs rows that are monomials, "
+                f"and these are not; leave it out, or use {option('encoding', 'dense')}"
+            )
         if hamiltonian.face is None:
             return self._whole.prepare(hamiltonian, tolerances)
         if isinstance(self._encoding, Hankel):

@@ -146,9 +146,6 @@ def test_reaches_follows_the_degree():
 def test_what_cannot_be_encoded_is_refused(encoding):
     oracle, hamiltonian = oracle_for(encoding), hamiltonian_for("x^4 - x")
     pencil = hamiltonian.pencil
-    for monomials in (None, (None,)):
-        with pytest.raises(InputError, match='use encoding="dense"'):
-            oracle.least_shots(replace(pencil, monomials=monomials))
     with pytest.raises(InputError, match='use encoding="dense"'):
         oracle.measure(replace(hamiltonian, basis=Basis.standard(pencil)), None)
     with pytest.raises(InputError, match="at least 41 qubits"):
