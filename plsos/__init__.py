@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from plsos.certificate.verify import NotProved as NotProved
+    from plsos.cuts import maxcut as maxcut
     from plsos.errors import DeviceError as DeviceError
     from plsos.errors import InputError as InputError
     from plsos.finance.markowitz import portfolio as portfolio
@@ -45,6 +46,7 @@ _HOMES = {
     "SdpResult": "plsos.sdp.solve",
     "Status": "plsos.results.record",
     "estimate": "plsos.study.resources.estimate",
+    "maxcut": "plsos.cuts",
     "portfolio": "plsos.finance.markowitz",
     "solve": "plsos.solver.pipeline",
     "solve_sdp": "plsos.sdp.solve",

@@ -13,6 +13,7 @@ import click
 from plsos.cli.devices import devices
 from plsos.cli.estimate import estimate
 from plsos.cli.export import export
+from plsos.cli.maxcut import maxcut
 from plsos.cli.plot import plot
 from plsos.cli.portfolio import portfolio
 from plsos.cli.sdp import sdp
@@ -26,7 +27,7 @@ FAILED, BAD_INPUT, DEVICE_FAILED = 1, 2, 3
 
 
 @click.group(
-    commands=[solve, portfolio, sdp, verify, sweep, estimate, export, plot, devices],
+    commands=[solve, maxcut, portfolio, sdp, verify, sweep, estimate, export, plot, devices],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="plsos", message="%(prog)s %(version)s")

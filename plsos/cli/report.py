@@ -25,13 +25,13 @@ VALUE_WIDTH = 64  # with the labels, 80 columns
 
 def report(result: Result, points: Rows) -> str:
     """The status and message, the bracket, the rows that describe the points, and the usage."""
-    rows = [*_bracket(result), *_guarantee(result), *points, *_wrapped(usage_entries(result))]
+    rows = [*_bracket(result), *_guarantee(result), *points, *wrapped(usage_entries(result))]
     return f"{headline(result)}\n\n{table(rows)}"
 
 
 def point_rows(result: Result) -> Rows:
     """The first few minimizers, by variable."""
-    return _wrapped(point_entries(result, "--json"))
+    return wrapped(point_entries(result, "--json"))
 
 
 def _bracket(result: Result) -> Rows:
@@ -50,7 +50,7 @@ def _guarantee(result: Result) -> Rows:
     return rows
 
 
-def _wrapped(entries: Entries) -> Rows:
+def wrapped(entries: Entries) -> Rows:
     """Each entry's parts joined by commas, on as many rows as they need."""
     rows: Rows = []
     for label, parts in entries:

@@ -34,6 +34,7 @@ def verify(path: str, show: bool, exact: bool, any_size: bool) -> None:
     that it holds, and with 1 if not.
     """
     from plsos.certificate.verify import NotProved
+    from plsos.formats.graph import graph_of
     from plsos.results import runfile
 
     try:
@@ -64,6 +65,8 @@ def verify(path: str, show: bool, exact: bool, any_size: bool) -> None:
     bound = outward(claim.bound, up=problem.maximize, digits=DOUBLE_DIGITS)
     side, other = ("at most", "lower") if problem.maximize else ("at least", "upper")
     click.echo(f"proved: at every feasible point the objective is {side} {bound}")
+    if graph_of(problem) is not None:
+        click.echo("The objective is the weight of a cut, so no cut of this graph weighs more.")
     click.echo(f"The file's {other} bound, estimate and points are not part of the proof.")
 
 

@@ -1,1 +1,1 @@
-"""Problem files: TOML and POEMA."""
+"""Problem files: TOML, POEMA, GAMS, LP, PIP, SDPA and graphs."""

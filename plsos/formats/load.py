@@ -5,11 +5,14 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from plsos.errors import InputError
 from plsos.formats.gams import read_gams
+from plsos.formats.graph_file import may_be_graph, parse_graph
+from plsos.formats.graph_objects import is_networkx, load_graph
 from plsos.formats.lp import read_lp
 from plsos.formats.model import Model
 from plsos.formats.poema import problem_from_poema
@@ -86,10 +89,13 @@ _LONGEST_PATH = 4096  # PATH_MAX on Linux
 def load_problem(source: Any, subject_to: Any = ()) -> Problem:
     """A problem from a file, a formula, a dictionary or a `Problem`, with any extra constraints.
 
-    A string is a file if one has that name, or if it can only be meant as a path.
+    A string is a file if one has that name, or if it can only be meant as a path. A graph file or
+    a NetworkX graph stands for its MaxCut problem.
     """
     if isinstance(source, Problem):
         problem = source
+    elif is_networkx(source):
+        problem = load_graph(source).problem()
     elif isinstance(source, Mapping):
         problem = problem_from_dict(source)
     elif isinstance(source, os.PathLike) or (isinstance(source, str) and _is_path(source)):
@@ -142,13 +148,16 @@ def problem_from_dict(table: Mapping[str, Any], where: str = "problem") -> Probl
 
 
 def _read_file(path: str, suffix: str) -> Problem:
-    """A file with any other ending holds JSON or TOML."""
+    """A file with any other ending holds JSON or TOML, or else a graph."""
+    text = ""
     try:
         text = read_text(path, MAX_TOML_BYTES)
         if suffix == ".json" or text.lstrip().startswith("{"):  # no TOML starts with {
             return problem_from_poema(text, path)
         table = parse_toml(text, path)
     except InputError as error:
+        if suffix not in (".toml", ".json", *_UNREAD) and may_be_graph(text):
+            return _cut_problem(text, path)
         if suffix in (".toml", ".json") or not os.path.isfile(os.path.expanduser(path)):
             raise
         if suffix in _UNREAD:
@@ -157,6 +166,13 @@ def _read_file(path: str, suffix: str) -> Problem:
             f"{error}. GAMS, LP and PIP files must end in .gms, .lp and .pip"
         ) from None
     return problem_from_dict(table, path)
+
+
+def _cut_problem(text: str, path: str) -> Problem:
+    graph = parse_graph(text, path, None, None)
+    note = f"{path} is read as a graph, and the problem is its largest cut"
+    with located(path):
+        return replace(graph, notes=(note, *graph.notes)).problem()
 
 
 def _check_format(value: object, where: str) -> None:

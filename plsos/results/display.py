@@ -43,20 +43,20 @@ def headline(result: Record) -> str:
     return _fill(f"{result.status}: {_message(result)}", "", 0)
 
 
-def as_text(result: Record) -> str:
-    rows = _rows(result)
+def as_text(result: Record, points: Entries | None = None) -> str:
+    rows = _rows(result, points)
     indent = 2 + max(len(label) for label, _ in rows)
     lines = [headline(result), ""]
     return "\n".join(lines + [_fill(value, label, indent) for label, value in rows])
 
 
-def as_html(result: Record) -> str:
+def as_html(result: Record, points: Entries | None = None) -> str:
     # Jupyter's and Sphinx's MathJax would otherwise typeset what lies between two dollar signs.
     opening = '<div class="tex2jax_ignore mathjax_ignore">'
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{label}</th><td {left}>{html.escape(value)}</td></tr>"
-        for label, value in _rows(result)
+        for label, value in _rows(result, points)
     )
     title = f"<b>{html.escape(result.status)}</b>: {html.escape(_message(result))}"
     return f"{opening}<p>{title}</p><table>{rows}</table></div>"
@@ -77,9 +77,9 @@ def _message(result: Record) -> str:
     return printable(" ".join(result.message.split()))
 
 
-def _rows(result: Record) -> Rows:
+def _rows(result: Record, points: Entries | None) -> Rows:
     bracket = [(k, f"{v} ({note})" if note else v) for k, v, note in bracket_entries(result)]
-    points = point_entries(result, ".minimizers")
+    points = point_entries(result, ".minimizers") if points is None else points
     rows = [*bracket, *guarantee_rows(result)]
     rows += [(label, ", ".join(parts)) for label, parts in (*points, *usage_entries(result))]
     return [(label, printable(value)) for label, value in rows]

@@ -1,10 +1,11 @@
-"""The picture of a run: its bracket, its gap and, in one or two variables, its objective."""
+"""The picture of a run: its bracket, its gap, and its cut or its objective where it has one."""
 
 from __future__ import annotations
 
 import io
 import os
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from plsos.errors import InputError
+from plsos.formats.graph import graph_of
 from plsos.results.display import outward
 from plsos.results.objective_plot import AS_TEXT, HUGE, draw_objective, drawable, plain
+from plsos.results.plot_cut import draw_cut
 from plsos.results.plot_data import PlotData, read_plot_data
 from plsos.results.record import Record, Status
 from plsos.runtime.files import check_writable, write_atomically
@@ -53,7 +56,9 @@ def plot(
     panels = [_draw_bracket]
     if record.bound is not None and gaps[-1] > 0 and len(np.unique(gaps[gaps > 0])) > 1:
         panels.append(_draw_gap)
-    if len(record.problem.variables) in (1, 2):
+    if len(record.points) and (graph := graph_of(record.problem)) is not None:
+        panels.append(partial(draw_cut, graph=graph))
+    elif len(record.problem.variables) in (1, 2):
         panels.append(draw_objective)
 
     with np.errstate(all="ignore"):  # values that overflow are left out of the picture
