@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("path", metavar="FILE.dat-s")
 @solver_options("device", "shots", "analytic", "seed", "tol", "atol", "time-limit", "method")
-@solver_options("noise", "epsilon", "updates", "max-cost", "journal", "json")
+@solver_options("noise", "epsilon", "updates", "encoding", "amplify", "gate-by-gate", "control")
+@solver_options("max-cost", "journal", "json")
 def sdp(path: str, as_json: bool, **flags: Any) -> None:
     """Bound a semidefinite program in SDPA's sparse format.
 
@@ -63,6 +65,9 @@ def _deliver(result: SdpResult, as_json: bool) -> None:
         **{name: getattr(result, name) for name in ("method", "device", "seed", "source")},
         "usage": result.usage.to_dict(),
     }
+    if (control := result.control) is not None:
+        rival = None if control.lower_bound is None else 0 - control.lower_bound
+        data["control"] = replace(control, upper_bound=rival).to_dict(maximize=True)
     if as_json:
         click.echo(json.dumps(data, allow_nan=False))
         return
@@ -71,6 +76,12 @@ def _deliver(result: SdpResult, as_json: bool) -> None:
         rows.append(("upper bound", f"{outward(bound, up=True)}  proved"))
     if estimate is not None:
         rows.append(("estimate", f"{estimate:.7g}  unproved"))
+    if control is not None:
+        late = "" if control.complete else ", in the time it had"
+        rows.append(("control", f"{outward(rival, up=True)}  proved without the device{late}"))
+        if control.draws:
+            draws = f"against {count(control.draws, 'draw')} of random bits"
+            rows.append(("p-value", f"{control.p_value:.2g}  {draws}"))
     if result.source is not None:
         rows.append(("source", result.source))
     run = f"{result.method} on {result.device}, seed {result.seed}, {usage.seconds:.1f} s"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from plsos.certificate.finding import Source, source_from_now
@@ -12,6 +14,7 @@ from plsos.relaxation.slater import inward, lowest_eigenvalue
 from plsos.results.record import Guarantee
 from plsos.runtime.settings import Settings
 from plsos.runtime.types import Floats
+from plsos.sdp.data import Sdp
 from plsos.sdp.proof import proved_value
 from plsos.sdp.standard import Standard
 
@@ -136,6 +139,36 @@ class SdpBounds:
         """Whether a feasible X and the proved bound agree to within the tolerance."""
         if self.lower_bound is None or self.value is None or not self.feasible:
             return False
-        assert self.matrix is not None
-        atol = settings.absolute(float(self.standard.norms[0] * np.trace(self.matrix)))
-        return abs(self.value - self.lower_bound) <= max(settings.tol * abs(self.value), atol)
+        return abs(self.value - self.lower_bound) <= self.tolerance(settings, self.value)
+
+    def tolerance(self, settings: Settings, value: float) -> float:
+        """The widest gap at this value that counts as optimal."""
+        trace = 1.0 if self.matrix is None else np.trace(self.matrix)
+        atol = settings.absolute(float(self.standard.norms[0] * trace))
+        return max(settings.tol * abs(value), atol)
+
+
+@dataclass(frozen=True)
+class SdpStanding:
+    """The bounds as a control's `Standing`."""
+
+    bounds: SdpBounds
+    settings: Settings
+
+    @property
+    def problem(self) -> Sdp:
+        return self.bounds.standard.sdp
+
+    @property
+    def lower(self) -> float | None:
+        return None if self.infeasible else self.bounds.lower_bound
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bounds.infeasible
+
+    def closed(self) -> bool:
+        return self.bounds.closed(self.settings)
+
+    def tolerance(self, value: float) -> float:
+        return self.bounds.tolerance(self.settings, value)

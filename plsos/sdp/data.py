@@ -35,6 +35,9 @@ class Sdp:
     `entries` has C, flat, in column 0 and Aᵢ in column i. If `bounded`, the last row is the trace
     bound. `blocks` holds the indices of each diagonal block that all the matrices share; an index
     that no matrix touches is in none.
+
+    Complex data are `embedded`: each M stands as [[Re M, −Im M], [Im M, Re M]], and X as half of
+    its own such matrix. That keeps tr X, every tr(MX) and the dual vectors, and rounds nothing.
     """
 
     size: int
@@ -45,6 +48,8 @@ class Sdp:
     blocks: list[Ints]
     written: tuple[Sequence[fmpq], Sequence[fmpq]] | None = None
     """The values of `entries` and `rhs` as a file has them, where floats only come near."""
+    embedded: bool = False
+    maximize = False
 
     @cached_property
     def exact(self) -> tuple[Sequence[fmpq], Sequence[fmpq]]:
@@ -53,6 +58,14 @@ class Sdp:
             list(map(to_exact, self.entries.data)),
             list(map(to_exact, self.rhs)),
         )
+
+    def as_given(self, matrix: Floats) -> NDArray[Any]:
+        """The user's X. Any real Y ⪰ 0 gives a Hermitian X ⪰ 0 that has the same traces."""
+        if not self.embedded:
+            return matrix
+        first, second = slice(self.size // 2), slice(self.size // 2, None)
+        real = matrix[first, first] + matrix[second, second]
+        return real + 1j * (matrix[second, first] - matrix[first, second])
 
     @classmethod
     def of_file(cls, file: SdpaFile) -> Sdp:
@@ -76,7 +89,14 @@ class Sdp:
             raise InputError("A must be a list of matrices; for one matrix, write [A]")
         matrices += [_matrix(f"A[{i}]", row, size) for i, row in enumerate(rows)]
         count = len(matrices) - 1
+        if embedded := any(map(np.iscomplexobj, matrices)):
+            matrices, size = list(map(_real_form, matrices)), 2 * size
         rhs = _numbers("b", rhs)
+        if np.iscomplexobj(rhs):
+            raise InputError(
+                "b must be real, as tr(AX) is for Hermitian matrices; if its imaginary parts are "
+                "rounding errors, pass b.real"
+            )
         if rhs.shape != (count,):
             raise InputError(
                 f"b must list {count} numbers, one for each of A, not shape {rhs.shape}"
@@ -100,7 +120,15 @@ class Sdp:
         owner = np.repeat(np.arange(len(matrices)), [m.nnz for m in matrices])
         values = np.concatenate([m.data for m in matrices])
         entries = sparse.coo_array((values, (row * size + column, owner)), (size**2, len(matrices)))
-        return cls(size, entries, rhs, flags, trace_bound is not None, _blocks(size, row, column))
+        bounded, blocks = trace_bound is not None, _blocks(size, row, column)
+        return cls(size, entries, rhs, flags, bounded, blocks, embedded=embedded)
+
+
+def _real_form(matrix: sparse.coo_array) -> sparse.coo_array:
+    real, imaginary = matrix.real, matrix.imag
+    form = sparse.block_array([[real, -imaginary], [imaginary, real]], format="coo")
+    form.eliminate_zeros()
+    return form
 
 
 def _blocks(size: int, row: Ints, column: Ints) -> list[Ints]:
@@ -137,19 +165,22 @@ def _matrix(name: str, value: Any, size: int | None) -> sparse.coo_array:
     largest = np.abs(matrix.data).max(initial=0)
     if 0 < largest < 1 / RANGE:
         raise InputError(f"every entry of {name} is below {1 / RANGE:g}; rescale it")
-    if np.abs((matrix - matrix.T).data).max(initial=0) > ASYMMETRY * largest:
+    if np.abs((matrix - matrix.conj().T).data).max(initial=0) > ASYMMETRY * largest:
+        if np.iscomplexobj(matrix):
+            raise InputError(f"{name} is not Hermitian; pass ({name} + {name}.conj().T) / 2")
         raise InputError(f"{name} is not symmetric; pass ({name} + {name}.T) / 2")
     return matrix
 
 
-def _numbers(name: str, value: Any) -> Floats:
+def _numbers(name: str, value: Any) -> NDArray[Any]:
+    """Floats, or complex numbers if any has an imaginary part."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "biufO":
+        if array.dtype.kind not in "biufcO":
             raise TypeError
-        array = array.astype(float)
+        array = array.astype(complex if array.dtype.kind in "cO" else float)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must be an array of real numbers") from None
+        raise InputError(f"{name} must be an array of complex or real numbers") from None
     if not (np.abs(array) <= RANGE).all():
         raise InputError(f"{name} has an entry that is not a number, or is beyond ±{RANGE:g}")
-    return array
+    return array if array.imag.any() else array.real

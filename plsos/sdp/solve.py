@@ -5,24 +5,30 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.certificate.finding import Source
 from plsos.errors import InputError
 from plsos.mmw.stopping import StopReason
-from plsos.results.record import Guarantee, Status, Usage
+from plsos.quantum.encodings.registry import DEFAULT_ENCODING
+from plsos.quantum.rounds import Round
+from plsos.results.record import Control, Guarantee, Status, Usage
 from plsos.runtime.deadline import Clock
 from plsos.runtime.messages import FLAGS, option
 from plsos.runtime.settings import DEFAULT_SHOTS
 from plsos.runtime.types import Floats
-from plsos.sdp.bounds import SdpBounds
+from plsos.sdp.bounds import SdpBounds, SdpStanding
 from plsos.sdp.data import Sdp
 from plsos.sdp.paper import DEFAULT_EPSILON
 from plsos.sdp.standard import Standard
+from plsos.sdp.unmeasured import prove_unmeasured
+from plsos.solver.control import Controlled
 from plsos.solver.journals import optional_keys
 from plsos.solver.methods import METHODS
 from plsos.solver.options import SolveOptions
@@ -34,8 +40,9 @@ class SdpResult:
     """The answer to an SDP. `lower_bound` is proved or None; `estimate` is not proved.
 
     `X` is positive semidefinite to rounding error, and misses no constraint by more than
-    `violation`. `dual` has an entry for each of A, and a last one for `trace_bound` if that was
-    given. It is the proof, where there is a `lower_bound` or the status is `infeasible`.
+    `violation`. It is complex if the data are. `dual` has an entry for each of A, and a last one
+    for `trace_bound` if that was given. It is the proof, where there is a `lower_bound` or the
+    status is `infeasible`.
 
     Example:
         >>> result = plsos.solve_sdp([[2, 1], [1, 2]], [[[1, 0], [0, 1]]], [1], device="classical")
@@ -47,7 +54,7 @@ class SdpResult:
     message: str
     lower_bound: float | None
     estimate: float | None
-    X: Floats | None = field(repr=False)
+    X: NDArray[Any] | None = field(repr=False)
     violation: float | None
     dual: Floats | None = field(repr=False)
     method: str
@@ -58,6 +65,9 @@ class SdpResult:
     """Only the paper's method has one."""
     source: Source | None = None
     """What gave the proof, as in `Result`."""
+    control: Control | None = None
+    """With `control=True`, what is proved without the device."""
+    _stop: StopReason = field(default=StopReason.FINISHED, repr=False)
 
 
 def solve_sdp(
@@ -73,25 +83,31 @@ def solve_sdp(
     device: Any = "lightning",
     shots: float | None = DEFAULT_SHOTS,
     analytic: bool = False,
+    encoding: str = DEFAULT_ENCODING,
+    amplify: bool = False,
     seed: int | None = None,
     tol: float = 1e-4,
     atol: float | None = None,
     time_limit: float | None = None,
+    control: bool = False,
+    gate_by_gate: bool = False,
     max_cost: float | None = None,
     journal: str | os.PathLike[str] | None = None,
     notice: Callable[[str], None] | None = None,
+    on_round: Callable[[Round], object] | None = None,
 ) -> SdpResult:
     """Minimise tr(CX) over positive semidefinite X with tr(A[i]·X) = b[i], and prove a lower bound.
 
     Args:
-        C, A: a real symmetric matrix and a list of them, each dense or SciPy sparse.
-        b: a number for each of A.
+        C, A: a real symmetric or complex Hermitian matrix and a list of them, dense or sparse.
+        b: a real number for each of A.
         inequality: True where a row is tr(A[i]·X) ≤ b[i]; one flag for all rows, or one each.
         trace_bound: adds the constraint tr X ≤ trace_bound.
         method: "anneal", or "paper", which needs `trace_bound` or constraints that imply one.
         epsilon: the paper's ε, for matrices of norm 1 and a trace of 1.
+        encoding: "dense", or "lcu" for a sum of Pauli words, which nothing diagonalises.
         updates, device, shots, analytic, seed, tol, atol, time_limit: as for `solve`.
-        max_cost, journal, notice: likewise.
+        amplify, control, gate_by_gate, max_cost, journal, notice, on_round: likewise.
 
     Raises:
         InputError: for bad input, or a run that is too large.
@@ -117,41 +133,60 @@ def solve_checked(sdp: Sdp, options: SolveOptions, clock: Clock) -> SdpResult:
     def identity(options: SolveOptions) -> dict[str, Any]:
         arrays = (*sdp.entries.coords, sdp.entries.data, sdp.rhs, sdp.inequality)
         problem = fingerprint(sdp.size, [array.tolist() for array in arrays])
+        circuits = {
+            "encoding": options.encoding != DEFAULT_ENCODING and options.encoding,
+            "amplify": bool(options.amplify),
+        }
         return {
             "problem": problem,
             "method": method,
             "epsilon": float(epsilon or DEFAULT_EPSILON),
+            **{name: value for name, value in circuits.items() if value},
             **optional_keys(options),
         }
 
     def begin(run: Run) -> _SdpSolver:
         return _SdpSolver(SdpBounds(standard, run.oracle), resolve_name(work), run)
 
-    return execute(begin, options, clock, max(standard.pencil.sizes), identity, searches=False)
+    solver = partial(Controlled, begin) if options.control else begin
+    return execute(solver, options, clock, max(standard.pencil.sizes), identity, searches=False)
 
 
 @dataclass
 class _SdpSolver:
+    """The `Solver` of an SDP, and a control's `Contestant`."""
+
     bounds: SdpBounds
     work: Callable[[SdpBounds, Run], StopReason]
     run: Run
 
-    def solve(self) -> StopReason:
+    @property
+    def bracket(self) -> SdpStanding:
+        return SdpStanding(self.bounds, self.run.options)
+
+    def explore(self, like: _SdpSolver | None = None) -> None:
+        """The draws share only the `Standard`, which keeps what it finds."""
+
+    def collect(self) -> None:
+        """`bounds` is always up to date."""
+
+    def solve(self, *, measure: bool = True) -> StopReason:
         # The Gibbs states of an unbounded program overflow; `SdpBounds` takes only what is finite.
         with np.errstate(all="ignore"):
-            return self.work(self.bounds, self.run)
+            return self.work(self.bounds, self.run) if measure else prove_unmeasured(self.bounds)
 
     def result(self, stop: StopReason) -> SdpResult:
         bounds, run = self.bounds, self.run
         status, message = _verdict(bounds, run, stop)
         solved = status is not Status.INFEASIBLE
         estimated = solved and (bounds.guarantee is not None or status is not Status.NO_BOUND)
+        matrix = bounds.matrix if solved else None
         return SdpResult(
             status=status,
             message=message,
             lower_bound=bounds.lower_bound if solved else None,
             estimate=bounds.estimate if estimated else None,
-            X=_frozen(bounds.matrix) if solved else None,
+            X=None if matrix is None else _frozen(bounds.standard.sdp.as_given(matrix)),
             violation=bounds.violation if solved else None,
             dual=_frozen(bounds.dual),
             method=run.options.method,
@@ -160,6 +195,7 @@ class _SdpSolver:
             usage=Usage.of(run.oracle.tally, run.clock.seconds),
             guarantee=bounds.guarantee,
             source=bounds.source,
+            _stop=stop,
         )
 
 
@@ -195,7 +231,7 @@ def _verdict(bounds: SdpBounds, run: Run, ending: StopReason) -> tuple[Status, s
     )
 
 
-def _frozen(array: Floats | None) -> Floats | None:
+def _frozen(array: NDArray[Any] | None) -> NDArray[Any] | None:
     if array is not None:
         array.flags.writeable = False
     return array

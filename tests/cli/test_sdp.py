@@ -58,3 +58,16 @@ def test_a_bisection_has_no_interior(cli):
 def test_sdplib(cli, shared, name, value):
     result = solved(cli, shared / "data" / "sdplib" / f"{name}.dat-s", "--device", "classical")
     assert result["upper_bound"] == pytest.approx(value, rel=2e-4)
+
+
+def test_the_control_is_in_the_sense_of_the_file(cli):
+    Path("p.dat-s").write_text(PAIR.format(c=4))
+    flags = "--control", "--encoding", "lcu", "--shots", "1e4"
+    result = solved(cli, "p.dat-s", *flags)
+    # Without a measurement it is tr Y·λ_max(F₀) = 5.
+    assert 4 <= result["control"]["upper_bound"] <= 5 + 1e-9
+    assert 4 <= result["upper_bound"] < 5 and result["usage"]["simulated_by_block"]
+    assert set(result["control"]) == {"upper_bound", "draws", "p_value"}
+    report = cli("sdp", "p.dat-s", "--control", "--device", "classical").out
+    assert "proved without the device" in report and "p-value" in report
+    assert "control" not in solved(cli, "p.dat-s", "--device", "classical")

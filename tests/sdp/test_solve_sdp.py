@@ -159,7 +159,12 @@ def test_the_proof_refuses_what_floats_would_pass():
     [
         ({"C": [[1, 2], [0, 1]]}, "C is not symmetric"),
         ({"C": [[1, 2], [0]]}, "real numbers"),
-        ({"C": 1j * EYE}, "real numbers"),
+        ({"C": 1j * EYE}, "C is not Hermitian"),
+        ({"A": [sparse.csr_array([[1, 1j], [1j, 1]])]}, "A.0. is not Hermitian"),
+        ({"C": [[1, complex(0, np.inf)], [0, 1]]}, "not a number"),
+        ({"b": [1 + 1e-3j]}, "b must be real"),
+        ({"encoding": "lcu"}, "runs none"),
+        ({"C": 1 - EYE, "encoding": "arithmetic", "device": "lightning"}, "not monomials"),
         ({"A": [np.eye(3)]}, "A.0. is 3×3"),
         ({"A": EYE}, r"write \[A\]"),
         ({"b": [1, 2]}, "b must list 1"),
