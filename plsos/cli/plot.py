@@ -13,7 +13,7 @@ from plsos.runtime.messages import printable
 @click.option("--out", required=True, metavar="FILE.png", help="The picture: .png, .svg or .pdf.")
 @click.option("--any-size", is_flag=True, help="Check the proof however much work it asks for.")
 def plot(path: str, out: str, any_size: bool) -> None:
-    """Draw a run: its bracket and, in one or two variables, its objective.
+    """Draw a run: its bracket, with its cut, or its objective in one or two variables.
 
     The proof is verified first, and a file that claims more than it proves is refused.
 

@@ -1,4 +1,4 @@
-"""The steps around a solve that `solve` and `portfolio` share."""
+"""The steps around a solve that `solve`, `maxcut` and `portfolio` share."""
 
 from __future__ import annotations
 

@@ -25,7 +25,8 @@ def solve(
 ) -> None:
     """Bound the minimum of a polynomial.
 
-    PROBLEM is an expression, or a TOML, POEMA, GAMS, LP or PIP file.
+    PROBLEM is an expression, or a TOML, POEMA, GAMS, LP or PIP file. A graph file stands
+    for its largest cut.
 
     \b
     plsos solve "-x^2 + x*y" -c "-1 <= x <= 1" -c "y^2 <= 4"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,15 +34,18 @@ def split_lines(text: str) -> list[Line]:
     """Every line that is not empty or a comment. The first that needs a separator decides it."""
     lines: list[Line] = []
     separator = None
-    for number, whole_line in enumerate(text.split("\n"), 1):
+    for number, whole_line in enumerate(unicodedata.normalize("NFC", text).split("\n"), 1):
         line, place = whole_line.strip(), f"line {number}"
         if not line.strip(",; \t") or line[0] in "#%":
+            continue
+        if number == 1 and re.fullmatch(r"sep=[,;|\t]", whole_line):  # Excel's
+            separator = whole_line[-1]
             continue
         if "#" in line and (comment := _COMMENT.match(line)):
             line = whole_line = line[: comment.start(1)]
         if match := _NETWORKX.fullmatch(line):
             cells = [match[1], match[2], match[3] or "1"]
-        elif _NUMBERS.fullmatch(line) and not re.search(r"\t\t|\S\t+$", whole_line):
+        elif _NUMBERS.fullmatch(line):
             cells = line.split()
         else:
             separator = separator or _separator(whole_line)
@@ -57,9 +61,8 @@ def _separator(line: str) -> str:
 
 
 def _cells(line: str, separator: str, place: str) -> list[str]:
-    if separator == " " or _NUMBERS.fullmatch(line):
+    if separator == " ":
         line = " ".join(line.split())
-        separator = " "
     try:
         row = next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:

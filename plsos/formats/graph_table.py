@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
 
 from flint import fmpq
 
@@ -33,7 +34,8 @@ def read_edges(lines: list[Line], repeated: str | None, *, stated: bool) -> Grap
     if len(first.cells) not in (2, 3):
         raise InputError(
             f"{first.place}: expected an edge, as two vertices and perhaps a weight, or a row of a "
-            f"square matrix, not {quote(' '.join(first.cells))}; start a comment with #"
+            f"square matrix, not {quote(' '.join(first.cells))}; remove any other column, and "
+            "start a comment with #"
         )
     _check_widths(lines, len(first.cells), f"as {first.place} has")
     columns = _columns(lines, stated)
@@ -45,12 +47,22 @@ def read_edges(lines: list[Line], repeated: str | None, *, stated: bool) -> Grap
         Edge(place, labels[a], labels[b], weights.read(rest[0], place) if rest else fmpq(1))
         for place, (a, b, *rest) in lines
     ]
-    notes = []
+    notes = _lookalikes(labels)
     if columns is None and not stated and len(first.cells) == 2 and _stands_apart(lines):
         notes.append(f"{first.place} is read as an edge; if it is a header, write source, target")
     vertices: list = list(dict.fromkeys(labels.values()))
     numbered = all(isinstance(vertex, int) for vertex in vertices)
     return assemble(sorted(vertices) if numbered else vertices, edges, repeated, notes)
+
+
+def _lookalikes(labels: Iterable[str]) -> list[str]:
+    """A note on the first two labels that may be two spellings of one."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        folded = " ".join(unicodedata.normalize("NFKC", label).casefold().strip(".*'").split())
+        if not is_numeral(label) and (other := seen.setdefault(folded, label)) != label:
+            return [f"{quote(other)} and {quote(label)} are read as two vertices"]
+    return []
 
 
 def _stands_apart(lines: list[Line]) -> bool:
@@ -126,6 +138,8 @@ def _check_label(label: str, place: str) -> None:
     words = re.split(r"[\s,;]+", label)
     if not label:
         raise InputError(f"{place}: a vertex is missing; fill the empty cell")
+    if re.search(r"[\x00-\x1f\u200b\ufeff]", label):
+        raise InputError(f"{place}: {quote(label)} holds a tab or a hidden character; remove it")
     if any(word.startswith(("#", "%")) for word in words):
         raise InputError(
             f"{place}: {quote(label)} may hold a comment; put that on a line of its own, or "
@@ -145,7 +159,11 @@ def is_labelled_matrix(lines: list[Line]) -> bool:
     header = lines[0].cells
     if len(names) < 2 or len(lines[1].cells) != len(names) + 1:
         return False
-    return header == names or (header[1:] == names and not is_numeral(header[0]))
+    if not any(map(is_numeral, names)):
+        return names in (header, header[1:])
+    # Other numbers would also be the first row and column of a matrix whose corner is damaged.
+    numberings = ([str(k + start) for k in range(len(names))] for start in (0, 1))
+    return names in numberings and header in (names, ["", *names])
 
 
 def read_matrix(lines: list[Line]) -> Graph:
@@ -158,6 +176,11 @@ def read_matrix(lines: list[Line]) -> Graph:
         lines = [Line(place, cells[1:]) for place, cells in lines[1:]]
     elif len(lines) == len(header.cells) + 1 and not any(map(is_numeral, header.cells)):
         vertices, lines = header.cells, lines[1:]
+    elif not header.cells[0]:
+        raise InputError(
+            f"{header.place}: the first cell is empty; fill it, or label the rows as the columns, "
+            "with words or by counting from 0 or 1"
+        )
     if len(set(vertices)) < len(vertices):
         raise InputError(f"{header.place}: two vertices have the same label; rename one")
     if all(re.fullmatch(r"0|[1-9][0-9]{0,17}", str(label)) for label in vertices):

@@ -49,7 +49,7 @@ class Result(Record):
         save(self, path)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """The bracket against shots and, in one or two variables, the objective.
+        """The bracket against shots, with a graph's cut, or an objective in one or two variables.
 
         The proof is verified first. With a `path` ending in .png, .svg or .pdf, it is also saved.
         """
