@@ -79,7 +79,7 @@ def dead(given: argparse.Namespace) -> None:
         "certify": {"method": "certify", "shots": 3e5},
         "certify --no-mitigate": {"method": "certify", "shots": 60, "mitigate": False},
         "anneal": {"shots": 200},
-        "paper": {"method": "paper", "shots": 3e3, "epsilon": 0.3},
+        "paper": {"method": "paper", "shots": 1e4, "epsilon": 0.3},
     }
     for name, options in ways.items():
         runs = (plsos.solve(problem, device=DEAD, control=True, seed=s, **options) for s in count())

@@ -42,6 +42,7 @@ class Proof:
     """The exact identity `left` = Σ `multipliers` + Σ ψ·h, over the (h, ψ) in `equalities`.
 
     `left` is f − bound, or bound − f for a maximum, or −1 if `bound` is None: no feasible point.
+    Where the objective's values lie on a grid, `rounded` is the first of them within `bound`.
     """
 
     left: Polynomial
@@ -50,6 +51,7 @@ class Proof:
     multipliers: tuple[WeightedSquares, ...]
     equalities: tuple[tuple[Polynomial, Polynomial], ...]
     _reach: Mapping[str, fmpq] = field(default_factory=dict)
+    rounded: fmpq | None = None
 
     def text(self, *, exact: bool = False) -> str:
         """The identity, short and rounded; or with `exact`, every term and every digit."""
@@ -62,7 +64,11 @@ class Proof:
                 f"With f the objective and bound {'=' if exact else '~'} {format_number(bound)}:"
             )
         body = list(self._every_line() if exact else self._short_lines())
-        return "\n".join([*lines, "", f"{left} =", *(body or ["  0"])])
+        lines += ["", f"{left} =", *(body or ["  0"])]
+        if self.rounded is not None:
+            claim = f"f {'<=' if self.maximize else '>='} {format_number(self.rounded)}"
+            lines += ["", f"The values of f lie on a grid, so {claim}."]
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return self.text()
@@ -162,12 +168,15 @@ def _identity(
     equalities = tuple(
         (constraints[i].polynomial, psi.substitute(back)) for i, psi in certificate.ideal if psi
     )
-    if certificate.bound is None:
+    bound, sign = certificate.bound, -1 if problem.maximize else 1
+    if bound is None:
         strict = (constraints[index].polynomial for index in certificate.strict)
         left = math.prod(strict, start=Polynomial.constant(-1))
     else:
-        left = (problem.objective - certificate.bound) * (-1 if problem.maximize else 1)
-    return Proof(left, certificate.bound, problem.maximize, tuple(multipliers), equalities, reach)
+        bound = bound - sign * certificate.rounding
+        left = (problem.objective - bound) * sign
+    rounded = certificate.bound if certificate.rounding else None
+    return Proof(left, bound, problem.maximize, tuple(multipliers), equalities, reach, rounded)
 
 
 def written_terms(certificate: Certificate | Cases) -> int:

@@ -35,6 +35,10 @@ def certificate_to_dict(certificate: Certificate | Cases) -> dict[str, Any]:
             for step in certificate.steps
         ]
         return {"bound": bound, "cases": steps}
+    optional = {
+        "strict": [int(index) for index in certificate.strict],
+        "rounding": certificate.rounding and str(certificate.rounding),
+    }
     return {
         "bound": bound,
         "change": {name: [str(c), str(s)] for name, (c, s) in certificate.change.items()},
@@ -49,7 +53,7 @@ def certificate_to_dict(certificate: Certificate | Cases) -> dict[str, Any]:
             for squares in certificate.squares
         ],
         "ideal": [[int(index), _terms(psi)] for index, psi in certificate.ideal],
-    } | ({"strict": [int(index) for index in certificate.strict]} if certificate.strict else {})
+    } | {key: value for key, value in optional.items() if value}
 
 
 def certificate_from_dict(data: object) -> Certificate:
@@ -73,7 +77,7 @@ def _bound(root: _Node) -> fmpq | None:
 
 
 def _certificate(root: _Node) -> Certificate:
-    root.only("bound", "change", "squares", "ideal", "strict")
+    root.only("bound", "change", "squares", "ideal", "strict", "rounding")
     bound, change = _bound(root), {}
     for name, node in root.field("change").fields():
         centre, scale = node.items(2)
@@ -84,6 +88,7 @@ def _certificate(root: _Node) -> Certificate:
         squares=[_squares(node) for node in root.field("squares").items()],
         ideal=[(i.index(), psi.polynomial()) for i, psi in root.field("ideal").rows(2)],
         strict=[i.index() for i in root.field("strict").items()] if root.has("strict") else (),
+        rounding=root.field("rounding").rational() if root.has("rounding") else fmpq(0),
     )
 
 

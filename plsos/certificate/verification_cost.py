@@ -84,6 +84,7 @@ def _cost(problem: Problem, stated: Sequence[Constraint], certificate: Certifica
     bits = (
         max(factors, 1) * (given_bits + weight_bits)
         + 2 * _bits(c for p in own for c in p.terms.values())
+        + _bits([certificate.rounding])
         + _bits([s.scale for s in squares] + [r for s in squares for _, _, r in s.slack])
         + 2 * max((e.bit_length() for s in squares for row in s.root for e in row), default=0)
     )

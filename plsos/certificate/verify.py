@@ -1,4 +1,4 @@
-"""The verifier: all that a sceptic must read, with `Polynomial`'s arithmetic and `Codes`.
+"""The verifier: all that a sceptic must read, with `Polynomial`, `Codes` and `value_grid`.
 
 A certificate proves f ≥ bound on the feasible set by the exact identity
 
@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 from flint import fmpq, fmpq_mat, fmpz_mat
@@ -23,6 +23,7 @@ from flint import fmpq, fmpq_mat, fmpz_mat
 from plsos.problem.codes import Codes
 from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
+from plsos.problem.two_valued import value_grid
 
 Factor = Sequence[tuple[int, fmpq]]
 """Σ weight·constraints[index], as (index, weight) pairs. Weights of inequalities are ≥ 0."""
@@ -60,6 +61,9 @@ class Certificate:
     The identity holds after each x in `change` is replaced by centre + scale·x, which loses no
     point as the scale is not zero. `ideal` holds (index of an equality, ψ). For infeasibility the
     left side is minus the product of the constraints in `strict`.
+
+    With `rounding`, the identity is for a bound that is weaker by that much. The objective takes no
+    value between the two, as its values lie on a grid.
     """
 
     bound: fmpq | None
@@ -67,6 +71,7 @@ class Certificate:
     squares: Sequence[Squares]
     ideal: Sequence[tuple[int, Polynomial]]
     strict: Sequence[int] = ()
+    rounding: fmpq = field(default_factory=fmpq)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +89,18 @@ class Cases:
 def verify(problem: Problem, certificate: Certificate | Cases) -> None:
     """Raise `NotProved` unless the certificate proves its claim about this problem."""
     claimed, sign = certificate.bound, -1 if problem.maximize else 1
+    grid = cache(lambda: value_grid(problem.objective, problem.constraints))
     for constraints, leaf in leaves(problem, certificate):
         _require_identity(problem, constraints, leaf)
+        if leaf.rounding:
+            values, bound = grid(), leaf.bound
+            _require(
+                values is not None
+                and bound is not None
+                and values.above(bound) == bound
+                and 0 < leaf.rounding < values.step,
+                "the bound is rounded past a value that the objective may take",
+            )
         if leaf.bound is not None:
             enough = claimed is not None and sign * (leaf.bound - claimed) >= 0
             _require(enough, "a case has a weaker bound than the whole")
@@ -139,7 +154,7 @@ def _require_identity(
             left = left * constraint(index).polynomial
     else:
         left = problem.objective.substitute(change) - Polynomial.constant(certificate.bound)
-        left = -left if problem.maximize else left
+        left = (-left if problem.maximize else left) + Polynomial.constant(certificate.rounding)
     parts = [left]
     for index, psi in certificate.ideal:
         h = constraint(index)

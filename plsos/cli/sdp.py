@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @click.argument("path", metavar="FILE.dat-s")
 @solver_options("device", "shots", "analytic", "seed", "tol", "atol", "time-limit", "method")
 @solver_options("noise", "epsilon", "updates", "encoding", "amplify", "gate-by-gate", "control")
-@solver_options("max-cost", "journal", "json")
+@solver_options("measure", "degree", "mitigate", "max-cost", "journal", "json")
 def sdp(path: str, as_json: bool, **flags: Any) -> None:
     """Bound a semidefinite program in SDPA's sparse format.
 
@@ -34,9 +34,9 @@ def sdp(path: str, as_json: bool, **flags: Any) -> None:
     from plsos.runtime.deadline import Clock
     from plsos.sdp.data import Sdp
     from plsos.sdp.solve import solve_checked
-    from plsos.solver.options import SolveOptions
+    from plsos.solver.options import SolveOptions, with_method
 
-    options = SolveOptions(**with_noise(solver_settings(flags)), notice=note)
+    options = SolveOptions(**with_method(with_noise(solver_settings(flags))), notice=note)
     clock, file = Clock(options.time_limit), read_sdpa(path)
     with located(path):
         program = Sdp.of_file(file)

@@ -37,13 +37,14 @@ class Plan(NamedTuple):
     """The most rounds that a method measures in one attempt, and whether it uses a `face`.
 
     A `textbook` method keeps every monomial, holds H under no ceiling, and takes no amplified
-    shots. A setting gets at least `batch` shots.
+    shots. A setting gets at least `batch` shots. Unless it is `bounded`, H has no ceiling either.
     """
 
     rounds: int
     face: bool = False
     textbook: bool = False
     batch: int = 1
+    bounded: bool = True
 
 
 PLAN = Plan(MOST_STAGES * MOST_ROUNDS)

@@ -15,7 +15,7 @@ from plsos.quantum.encodings.registry import open_encoding
 from plsos.quantum.encodings.wirings import wiring_of
 from plsos.quantum.gates.counts import Gates
 from plsos.quantum.gates.elementary import gate_counts
-from plsos.quantum.measurement.entries import EntriesCircuit
+from plsos.quantum.measurement.entries import DiagonalCircuit, EntriesCircuit
 from plsos.quantum.measurement.shadows import BASES, ShadowCircuit, tasks_a_round
 from plsos.quantum.preparation.state import State
 from plsos.quantum.preparation.truncated import Combined, Diagonalised
@@ -39,9 +39,10 @@ class RoundSize(NamedTuple):
 def round_of(
     bases: Counter[Monomials], encoding: str, degree: int, measure: str | None, limits: Limits
 ) -> RoundSize:
-    """The most, on the whole cone or on the face of one best point."""
-    shadows = measure == "shadows"
-    count = sum(BASES if shadows else 1 << system_qubits(b.size) for b in bases.elements())
+    """The most, on the whole cone or on one best point's face. No `measure` is the diagonal."""
+    shadows, plain = measure == "shadows", EntriesCircuit if measure else DiagonalCircuit
+    count = sum(1 << system_qubits(b.size) for b in bases.elements()) if measure else bases.total()
+    count = BASES * bases.total() if shadows else count
     circuits: list[ShadowCircuit | EntriesCircuit] = []
     kind, bounds = open_encoding(encoding), []
     for basis in bases:
@@ -51,9 +52,7 @@ def round_of(
         for removed in (0, 1) if basis.size > 2 else (0,):
             state = _state(basis, removed, kind, degree)
             turn, places = _generic(state.size), np.arange(state.outcomes)
-            circuits += [
-                ShadowCircuit.of(state, turn, places) if shadows else EntriesCircuit(state)
-            ]
+            circuits += [ShadowCircuit.of(state, turn, places) if shadows else plain(state)]
     qubits = max([0, *(c.qubits for c in circuits), *(bound.qubits for bound in bounds)])
     lattice = limits.lattice if qubits <= (limits.wires or qubits) else None
     gates = Gates.most(

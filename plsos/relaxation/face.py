@@ -8,13 +8,14 @@ positive definite, and so a Gibbs state of a small Hamiltonian.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from plsos.problem.polynomial import Polynomial
+from plsos.problem.two_valued import two_valued
 from plsos.relaxation.assembly import Block
 from plsos.relaxation.basis import multinomial
 from plsos.relaxation.lasserre import Relaxation
@@ -49,15 +50,21 @@ class Face:
         """
         names, pencil = relaxation.problem.variables, relaxation.pencil
         places = [dict(zip(names, point.tolist(), strict=True)) for point in points]
-        scales, removed = [], []
+        scales, removed, signs = [], [], two_valued(relaxation.problem.constraints).keys()
         for first, count, size in pencil.runs:
             blocks = relaxation.blocks[first : first + count]
-            scales.append(np.array([_weights(block) for block in blocks]))
+            scales.append(np.array([_weights(block, signs) for block in blocks]))
             vectors = np.array([[_kernel(block, x) for x in places] for block in blocks])
             vectors = vectors.reshape(count, len(places), size).mT * scales[-1][:, :, None]
             left, values, _ = np.linalg.svd(vectors, full_matrices=False)
             removed.append(left * (values > INDEPENDENT * values[:, :1])[:, None])
         return cls(pencil, scales, removed)
+
+    @classmethod
+    def whole(cls, pencil: Pencil) -> Face:
+        """The whole cone, with no scales."""
+        scales = [np.ones(run[1:]) for run in pencil.runs]
+        return cls(pencil, scales, [np.empty((*d.shape, 0)) for d in scales])
 
     @cached_property
     def sizes(self) -> tuple[int, ...]:
@@ -135,9 +142,12 @@ def embedding(scales: Floats, removed: Floats) -> Floats:
     return scales[:, None] * columns
 
 
-def _weights(block: Block) -> Floats:
+def _weights(block: Block, signs: Set[str]) -> Floats:
+    """Where n variables are ±1, the constant row also stands for their n squares."""
     if block.monomials is None:
         return np.ones(len(block.basis))
+    if block.clique and block.clique <= signs and max(map(len, block.monomials)) > 1:
+        return np.sqrt([1 if m else (len(block.clique) + 1) / 2 for m in block.monomials])
     degree = max(map(len, block.monomials))
     return np.sqrt([float(multinomial(degree, monomial)) for monomial in block.monomials])
 

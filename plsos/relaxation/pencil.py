@@ -23,11 +23,13 @@ class Pencil:
     A block-diagonal matrix is held *flat*: its blocks in turn, each row by row. Column γ of
     `matrix` is B_γ, flat. Where `monomials[b]` is given, it names the rows of block b, and entry
     (i, j) of that block depends only on the product of monomials i and j.
+    With `reads_diagonal`, a measurement need give only the diagonal of a state.
     """
 
     sizes: tuple[int, ...]
     matrix: sparse.csr_array
     monomials: tuple[Sequence[Monomial] | None, ...] | None = None
+    reads_diagonal: bool = False
 
     @property
     def count(self) -> int:
@@ -56,6 +58,12 @@ class Pencil:
         row, column = np.divmod(np.arange(len(block)) - self.offsets[block], sizes[block])
         start = (np.cumsum(sizes) - sizes)[block]
         return start + row, start + column
+
+    @cached_property
+    def has_diagonal_constraints(self) -> bool:
+        """Whether every matrix but B_0 is diagonal."""
+        row, column = (place[self.matrix[:, 1:].nonzero()[0]] for place in self.positions)
+        return bool((row == column).all())
 
     @cached_property
     def _adjoint(self) -> sparse.csr_array:

@@ -24,7 +24,7 @@ from plsos.results.record import FORMAT, Record, Status
 from plsos.runtime.files import parse_json, read_text, write_atomically
 from plsos.runtime.messages import FLAGS, option, quote
 
-CASES_FORMAT = 2
+CASES_FORMAT, ROUNDED_FORMAT = 2, 3
 MAX_BYTES = 256 * 2**20  # holds a full Gram factor of 4,000 rows
 MAX_VALUES = 2_500_000  # each takes up to 150 bytes once read; 40 variables at order 2 need half
 MAX_BOUND_DIGITS = 1_000  # a double written out in full has at most 767
@@ -63,7 +63,10 @@ def save(result: Record, path: str | os.PathLike[str]) -> None:
     }
     if result.control is not None:
         data["control"]["bounds"] = list(result.control.bounds)
-    if isinstance(certificate, Cases):
+    steps = certificate.steps if isinstance(certificate, Cases) else [certificate]
+    if any(isinstance(step, Certificate) and step.rounding for step in steps):
+        data["format"] = ROUNDED_FORMAT
+    elif isinstance(certificate, Cases):
         data["format"] = CASES_FORMAT
     elif result.problem.integer:  # format 1's problem has no such key
         data["integer"] = data["problem"].pop("integer")
@@ -103,8 +106,10 @@ def verify(run: Record | str | os.PathLike[str], *, any_size: bool = False) -> C
                 f"use {option('any_size', True)}"
             )
         data = _parse(text, run)
-        read = cases_from_dict if data["format"] == CASES_FORMAT else certificate_from_dict
-        certificate = read(_present(data.get("certificate"), data.get("status")))
+        stored = _present(data.get("certificate"), data.get("status"))
+        either = data["format"] == ROUNDED_FORMAT and isinstance(stored, dict)
+        cases = "cases" in stored if either else data["format"] == CASES_FORMAT
+        certificate = (cases_from_dict if cases else certificate_from_dict)(stored)
         try:
             problem = stored_problem(data)
         except InputError as error:
@@ -204,9 +209,9 @@ def _parse(text: str, path: object) -> dict[str, Any]:
         raise InputError(
             f'{path}: not a run file: no "format" number; give one written by {written_by()}'
         )
-    if data["format"] not in (FORMAT, CASES_FORMAT):
+    if data["format"] not in (FORMAT, CASES_FORMAT, ROUNDED_FORMAT):
         raise InputError(
             f"{path}: its format is {quote(str(data['format']))}, and this version reads formats "
-            f"{FORMAT} and {CASES_FORMAT}; use the version of plsos that wrote it"
+            f"{FORMAT} to {ROUNDED_FORMAT}; use the version of plsos that wrote it"
         )
     return data

@@ -43,6 +43,7 @@ class SdpBounds:
         self.violation: float | None = None
         self.feasible = False
         self.guarantee: Guarantee | None = None
+        self.remark = ""
         self._inside: Floats | None = None
         self._unproved: Floats | None = None
 

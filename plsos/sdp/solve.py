@@ -23,15 +23,18 @@ from plsos.runtime.deadline import Clock
 from plsos.runtime.messages import FLAGS, option
 from plsos.runtime.settings import DEFAULT_SHOTS
 from plsos.runtime.types import Floats
+from plsos.sdp.ascent import Centre
 from plsos.sdp.bounds import SdpBounds, SdpStanding
 from plsos.sdp.data import Sdp
 from plsos.sdp.paper import DEFAULT_EPSILON
 from plsos.sdp.standard import Standard
 from plsos.sdp.unmeasured import prove_unmeasured
 from plsos.solver.control import Controlled
+from plsos.solver.device_plan import DevicePlan, plan_for_sizes
+from plsos.solver.diagonal import may_ascend
 from plsos.solver.journals import optional_keys
-from plsos.solver.methods import METHODS
-from plsos.solver.options import SolveOptions
+from plsos.solver.methods import DEFAULT_METHOD, METHODS
+from plsos.solver.options import SolveOptions, with_method
 from plsos.solver.run import Run, execute
 
 
@@ -80,6 +83,9 @@ def solve_sdp(
     method: str = "anneal",
     epsilon: float | None = None,
     updates: str | None = None,
+    measure: str | None = None,
+    degree: int | None = None,
+    mitigate: bool | None = None,
     device: Any = "lightning",
     shots: float | None = DEFAULT_SHOTS,
     analytic: bool = False,
@@ -106,6 +112,9 @@ def solve_sdp(
         method: "anneal", or "paper", which needs `trace_bound` or constraints that imply one.
         epsilon: the paper's ε, for matrices of norm 1 and a trace of 1.
         encoding: "dense", or "lcu" for a sum of Pauli words, which nothing diagonalises.
+        measure: by default, diagonal constraints take one setting a round. "entries" reads whole
+            states, and "shadows" a few random bases.
+        degree, mitigate: as for `solve`. They and "shadows" need a bound on the trace.
         updates, device, shots, analytic, seed, tol, atol, time_limit: as for `solve`.
         amplify, control, gate_by_gate, max_cost, journal, notice, on_round: likewise.
 
@@ -119,16 +128,20 @@ def solve_sdp(
         1.0
     """
     keywords = {k: v for k, v in locals().items() if k in SolveOptions.__dataclass_fields__}
-    options = SolveOptions(**keywords)
+    options = SolveOptions(**with_method(keywords))
     clock = Clock(options.time_limit)
     return solve_checked(Sdp.checked(C, A, b, inequality, trace_bound), options, clock)
 
 
 def solve_checked(sdp: Sdp, options: SolveOptions, clock: Clock) -> SdpResult:
     method, epsilon = options.method, options.epsilon
-    if (work := METHODS[method].sdp) is None:
-        raise InputError(f"{option('method', method)} is for polynomial problems only")
     standard = Standard.apply(sdp)
+    centre, plan = _ascent(standard, options)
+    work = METHODS[method].sdp or METHODS[DEFAULT_METHOD].sdp
+    assert work is not None
+
+    def ascends(options: SolveOptions) -> bool:
+        return centre is not None and (plan is not None or options.measure != "entries")
 
     def identity(options: SolveOptions) -> dict[str, Any]:
         arrays = (*sdp.entries.coords, sdp.entries.data, sdp.rhs, sdp.inequality)
@@ -136,6 +149,7 @@ def solve_checked(sdp: Sdp, options: SolveOptions, clock: Clock) -> SdpResult:
         circuits = {
             "encoding": options.encoding != DEFAULT_ENCODING and options.encoding,
             "amplify": bool(options.amplify),
+            "ascent": ascends(options),
         }
         return {
             "problem": problem,
@@ -146,10 +160,42 @@ def solve_checked(sdp: Sdp, options: SolveOptions, clock: Clock) -> SdpResult:
         }
 
     def begin(run: Run) -> _SdpSolver:
-        return _SdpSolver(SdpBounds(standard, run.oracle), resolve_name(work), run)
+        own = centre.ascend if centre and ascends(run.options) else resolve_name(work)
+        return _SdpSolver(SdpBounds(standard, run.oracle), own, run)
 
     solver = partial(Controlled, begin) if options.control else begin
-    return execute(solver, options, clock, max(standard.pencil.sizes), identity, searches=False)
+    size = max(standard.pencil.sizes)
+    return execute(solver, options, clock, size, identity, searches=False, plan=plan)
+
+
+def _ascent(standard: Standard, options: SolveOptions) -> tuple[Centre | None, DevicePlan | None]:
+    """What `mmw.ascent` needs, if the run goes by that.
+
+    One constraint alone leaves it nothing to measure: an eigenvalue would be all of the work.
+    """
+    pencil, shallow = standard.pencil, options.method == "certify"
+    diagonal = pencil.has_diagonal_constraints
+    wanted = shallow or (diagonal and pencil.count > 2 and may_ascend(options, max(pencil.sizes)))
+    if options.classical or not wanted:
+        if shallow:
+            raise InputError(
+                f"without circuits, {option('method', 'certify')} is for polynomial problems only"
+            )
+        return None, None
+    centre = Centre.of(standard)
+    plan = plan_for_sizes(pencil.sizes, diagonal, options) if centre else None
+    if shallow and not (options.degree or options.measure == "shadows" or plan):
+        raise InputError(
+            f"{option('method', 'certify')} is for polynomial problems only, unless the device has "
+            f"noise or {option('degree')} is given"
+        )
+    if shallow and (centre is None or (options.degree and plan is None)):
+        raise InputError(
+            f"shallow circuits on an SDP need {option('encoding', 'dense')}, a block of two rows "
+            "or more, and constraints that can be met and that bound tr X"
+            + ("" if FLAGS.get() else ", as trace_bound does")
+        )
+    return centre, plan
 
 
 @dataclass
@@ -178,6 +224,9 @@ class _SdpSolver:
     def result(self, stop: StopReason) -> SdpResult:
         bounds, run = self.bounds, self.run
         status, message = _verdict(bounds, run, stop)
+        if run.plan is not None and run.oracle.tally.circuits:
+            message += f" The circuits' state is truncated to degree {run.plan.degree}."
+        message = f"{message} {bounds.remark}".rstrip()
         solved = status is not Status.INFEASIBLE
         estimated = solved and (bounds.guarantee is not None or status is not Status.NO_BOUND)
         matrix = bounds.matrix if solved else None

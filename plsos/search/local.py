@@ -61,7 +61,7 @@ class _Found:
     height: float
     noise: float
     flat: bool
-    local: ScaledProblem
+    local: ScaledProblem | None
     centre: Floats
     value: float | None = None
     """The exact objective rounded up, once `point` has been pushed inside the constraints."""
@@ -264,7 +264,7 @@ class LocalSearch:
 
     def _drains(self, source: Floats, sink: Floats, around: _Found) -> bool:
         """Whether the segment from `source` to `sink` stays by the feasible set and never rises."""
-        local, lengths = around.local, self._scaled.lengths(sink)
+        local, lengths = around.local or self._scaled, self._scaled.lengths(sink)
         distance = np.linalg.norm((source - sink) / lengths)
         if distance <= SAME:
             return True
@@ -307,8 +307,8 @@ class LocalSearch:
         """Solve again around the point, where cancellation between terms no longer hides it."""
         scaled = self._scaled
         for _ in range(CENTRINGS):
-            found.local, found.centre = scaled.centred(found.point), found.point
-            local, origin = found.local, np.zeros(len(found.point))
+            local, origin = scaled.centred(found.point), np.zeros(len(found.point))
+            found.local, found.centre = local, found.point
             result = refine(local, origin)
             if result.flat or result.downhill is not None:
                 end = project(local, descend(local, result.point, lambda _: stop()))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from plsos.errors import InputError
@@ -46,6 +47,14 @@ class Blocks:
     listed: bool
     admitted: int
     obstacle: str | None
+    diagonal: bool = False
+    """Whether only the diagonal of each is measured."""
+
+    @classmethod
+    def plain(cls, sizes: Sequence[int], diagonal: bool) -> Blocks:
+        """Blocks of these sizes, whose rows are no monomials."""
+        bases = Counter(Monomials(1, size - 1) for size in sizes if size > 1)
+        return cls(bases, bases, True, max(sizes), None, diagonal)
 
     @classmethod
     def of(cls, problem: Problem, order: int, sparse: bool) -> Blocks:

@@ -14,17 +14,20 @@ from plsos.certificate.finding import Finding
 from plsos.certificate.verify import Cases, Certificate, verify
 from plsos.problem.polynomial import Polynomial
 from plsos.problem.problem import Problem
-from plsos.problem.rational import safely_below
+from plsos.problem.rational import safely_below, to_exact
+from plsos.problem.two_valued import ValueGrid, value_grid
 from plsos.relaxation.lasserre import Relaxation
 from plsos.results.record import Progress
 from plsos.results.result import Result
 from plsos.runtime.types import Floats
-from plsos.search.local import LocalSearch
-from plsos.search.rounding import RoundingSearch
+from plsos.search.discrete import search_for
 from plsos.solver.run import Run
 
 TIE = 1e-7
 """Objective values this close, relatively, count as equal: far above a polished point's error."""
+
+WITHIN_STEP = 0.999
+"""A bound this share of a grid's step under a value is surely rounded to it."""
 
 
 class Bracket:
@@ -38,8 +41,9 @@ class Bracket:
         self.problem, self.cutoff = problem, cutoff
         self.minimisation = problem.negated() if problem.maximize else problem
         self.run, self.options, self.tally, self.rng = run, run.options, run.oracle.tally, run.rng
-        search = RoundingSearch if problem.integer or problem.binary else LocalSearch
-        self.search = search(self.minimisation, run.rng)
+        self.search = search_for(self.minimisation, run.rng)
+        self.rounds = cutoff is None
+        """Whether a bound may be rounded to the objective's next value."""
         self.finding: Finding | None = None
         self.order = order
         """That of the relaxation which gave the bound."""
@@ -78,7 +82,16 @@ class Bracket:
         return value if lower is None else max(value, lower)
 
     def accept(self, finding: Finding) -> None:
-        """Verify a certificate for `minimisation`, and keep it if it is the best so far."""
+        """Verify a certificate for `minimisation`, and keep it if it is the best so far.
+
+        Its bound is rounded to the objective's next value. A bound of order 1 is the figure by
+        which solvers are compared, and stays as it is unless rounding closes the gap.
+        """
+        proof, best = finding.certificate, self.search.value
+        if self._grid and proof.bound is not None:
+            closes = best is not None and best - float(proof.bound) <= self.closing(best)
+            if closes or isinstance(proof, Cases) or _order(proof) > 1:
+                finding = replace(finding, certificate=_rounded(proof, self._grid))
         bound, lower = finding.certificate.bound, self.lower
         if bound is not None and lower is not None and safely_below(bound) <= lower:
             return
@@ -114,6 +127,23 @@ class Bracket:
         """The widest bracket around this value that counts as optimal."""
         return max(self.options.tol * abs(value), self.atol)
 
+    def closing(self, value: float) -> float:
+        """How far under this value a bound may be, and close the gap once it is rounded."""
+        return max(self.tolerance(value), self.step)
+
+    @property
+    def step(self) -> float:
+        """Just under the least distance between the objective's values; 0 if none is known."""
+        return WITHIN_STEP * float(self._grid.step) if self._grid else 0.0
+
+    @cached_property
+    def _grid(self) -> ValueGrid | None:
+        """None also where it is too fine to matter, as that of random decimals is."""
+        objective = self.minimisation.objective
+        grid = value_grid(objective, self.problem.constraints) if self.rounds else None
+        finest = max(map(abs, objective.terms.values()), default=0) * to_exact(TIE)
+        return grid if grid and grid.step > finest else None
+
     def closed(self) -> bool:
         lower, upper = self.lower, self.upper
         if lower is None or upper is None:
@@ -134,6 +164,20 @@ class Bracket:
         self.history.append(self.snapshot(done))
         if self.options.progress is not None:
             self.options.progress(self.history[-1])
+
+
+def _order(certificate: Certificate) -> int:
+    return max((b.degree for squares in certificate.squares for b in squares.basis), default=0)
+
+
+def _rounded(proof: Any, grid: ValueGrid) -> Any:
+    """A proof for a minimum, or a step of one, with its bounds rounded up to the grid."""
+    if isinstance(proof, Polynomial) or proof.bound is None:
+        return proof
+    bound = grid.above(proof.bound)
+    if isinstance(proof, Cases):
+        return Cases(bound, [_rounded(step, grid) for step in proof.steps])
+    return replace(proof, bound=bound, rounding=proof.rounding + bound - proof.bound)
 
 
 def _negated(proof: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,6 +16,7 @@ from plsos.backends.lookup import is_metered, profile_of
 from plsos.backends.machines import price_of
 from plsos.backends.profile import Profile
 from plsos.errors import InputError
+from plsos.mmw.ascent import PLAN
 from plsos.mmw.certify.truncated import CALIBRATION_ROUNDS, calibration_rounds, useful_rounds
 from plsos.problem.problem import Problem
 from plsos.runtime.messages import count, option
@@ -41,20 +43,24 @@ KEPT_SHOTS = 0.8
 
 @dataclass(frozen=True)
 class DevicePlan:
-    """A run on truncated states. `rounds` includes those of the calibration."""
+    """A run on truncated states. `rounds` includes those of the calibration.
+
+    `measure` is None where the constraints are diagonal, and one setting reads them.
+    """
 
     degree: int
-    measure: str
+    measure: str | None
     mitigate: bool
     rounds: int
     shots: int | None
 
     def applied(self, options: SolveOptions) -> SolveOptions:
         chosen: dict[str, Any] = {k: v for k, v in vars(self).items() if k != "rounds"}
-        return replace(options, **chosen)
+        return replace(options, method="certify", **chosen)
 
     def __str__(self) -> str:
-        flags = f"{option('degree', self.degree)} and {option('measure', self.measure)}"
+        reading = option("measure", self.measure) if self.measure else "one setting"
+        flags = f"{option('degree', self.degree)} and {reading}"
         extra = calibration_rounds(self.rounds) * self.mitigate
         rounds = f"up to {count(self.rounds - extra, 'round')}"
         if self.mitigate:
@@ -74,6 +80,11 @@ class Bill:
     gates: Gates
     limits: Limits
     price: Price | None
+    diagonal: bool
+
+    def useful(self, shots: int | None) -> int:
+        """The rounds that so many shots are worth."""
+        return PLAN.rounds if self.diagonal else useful_rounds(shots, self.sizes)
 
     def cost(self, rounds: int, shots: int) -> Fraction:
         assert self.price is not None
@@ -90,19 +101,19 @@ class Bill:
                 budgets = budgets[: bisect_right(budgets, usd, key=lambda n: self.cost(rounds, n))]
             return budgets[-1] if budgets else 0
 
-        most = useful_rounds(shots, self.sizes)
+        most = self.useful(shots)
         if not (enough := KEPT_SHOTS * bought(fewest)) or bought(most) == shots:
             return max(min(most, shots // least), fewest), shots
         return next(
             (rounds, n)
             for rounds in range(most, fewest - 1, -1)
-            if (n := bought(rounds)) >= enough and rounds <= useful_rounds(n, self.sizes)
+            if (n := bought(rounds)) >= enough and rounds <= self.useful(n)
         )
 
 
 def plan_for(problem: Problem, order: int, options: SolveOptions) -> DevicePlan | None:
     """None for whole circuits."""
-    if not _may_truncate(options):
+    if not _may_truncate(options, diagonal=False):
         return None
     from plsos.solver.blocks import Blocks  # which loads PennyLane
 
@@ -110,9 +121,23 @@ def plan_for(problem: Problem, order: int, options: SolveOptions) -> DevicePlan 
     return None if found is None else found[0]
 
 
+def plan_for_sizes(
+    sizes: Sequence[int], diagonal: bool, options: SolveOptions
+) -> DevicePlan | None:
+    """The same for `mmw.ascent`. Under `diagonal` constraints, every method has a plan."""
+    if not _may_truncate(options, diagonal) or options.encoding != "dense":
+        return None
+    from plsos.solver.blocks import Blocks
+
+    found = planned(Blocks.plain(sizes, diagonal), options)
+    return None if found is None else found[0]
+
+
 def planned(blocks: Blocks, options: SolveOptions) -> tuple[DevicePlan, Bill] | None:
     """What the user has chosen stands. Alone, `mitigate=False` leaves the rest to be chosen."""
-    if not _may_truncate(options):
+    if not _may_truncate(options, blocks.diagonal) or (
+        blocks.diagonal and options.encoding != "dense"
+    ):
         return None
     profile = profile_of(options.device)
     if options.degree is not None:
@@ -121,10 +146,12 @@ def planned(blocks: Blocks, options: SolveOptions) -> tuple[DevicePlan, Bill] | 
     assert profile is not None
     if not (blocks.reduced and _drowns(max(b.size for b in blocks.reduced), profile)):
         return None
-    for mitigate in (False,) if options.mitigate is False else (True, False):
+    # Noise that is twirled leaves a uniform diagonal uniform, so that needs no calibration.
+    for mitigate in (False,) if options.mitigate is False or blocks.diagonal else (True, False):
         with suppress(InputError):  # another option, such as the encoding, rules it out
             measure = "entries" if options.shots is None else "shadows"
-            shallow = replace(options, degree=1, measure=measure, mitigate=mitigate)
+            chosen = DevicePlan(1, None if blocks.diagonal else measure, mitigate, 0, options.shots)
+            shallow = chosen.applied(options)
             bill = _bill(blocks, shallow, profile)
             plan = _scheduled(shallow, bill)
             if not mitigate or _can_calibrate(plan, bill, options, profile):
@@ -132,8 +159,8 @@ def planned(blocks: Blocks, options: SolveOptions) -> tuple[DevicePlan, Bill] | 
     return None
 
 
-def _may_truncate(options: SolveOptions) -> bool:
-    if options.method != "certify" or options.degree is not None:
+def _may_truncate(options: SolveOptions, diagonal: bool) -> bool:
+    if not (diagonal or options.method == "certify") or options.degree is not None:
         return options.degree is not None
     profile = profile_of(options.device)
     return options.measure is None and profile is not None and bool(profile.noise)
@@ -146,18 +173,20 @@ def _bill(blocks: Blocks, options: SolveOptions, profile: Profile | None) -> Bil
     assert options.degree is not None
     limits, metered = limits_for(profile), profile is not None and is_metered(profile)
     bases = blocks.reduced if options.encoding == "dense" else blocks.whole
-    size = round_of(bases, options.encoding, options.degree, options.measure, limits)
+    diagonal = blocks.diagonal and options.measure is None
+    measure = None if diagonal else options.measure or "entries"
+    size = round_of(bases, options.encoding, options.degree, measure, limits)
     price = price_of(profile) if profile and metered else None
-    return Bill([basis.size for basis in bases.elements()], *size, limits, price)
+    return Bill([basis.size for basis in bases.elements()], *size, limits, price, diagonal)
 
 
 def _scheduled(options: SolveOptions, bill: Bill) -> DevicePlan:
     assert options.degree is not None
-    rounds, shots = useful_rounds(None, bill.sizes), options.shots
+    rounds, shots = bill.useful(None), options.shots
     if shots is not None:
         fewest = 1 + CALIBRATION_ROUNDS[0] * bool(options.mitigate)
         rounds, shots = bill.within(shots, _cap(options), fewest)
-    measure = options.measure or "entries"
+    measure = None if bill.diagonal else options.measure or "entries"
     return DevicePlan(int(options.degree), measure, bool(options.mitigate), rounds, shots)
 
 

@@ -56,6 +56,7 @@ class Driver:
         needs_moments: bool = False,
     ) -> None:
         self.bracket = Bracket(problem, first.order, run)
+        self.bracket.rounds = not needs_moments  # a rounded bound has no slope
         self._root = Subproblem(self.bracket, first, run.clock, needs_moments=needs_moments)
         self._method, self._drive = method, partial(drive, method.strategies)
         self._auto = Auto(self._root, self._drive, structure)

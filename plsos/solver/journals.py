@@ -10,6 +10,7 @@ from plsos.backends.accounting.fingerprint import fingerprint
 from plsos.backends.session import has_journal
 from plsos.formats.load import problem_to_dict
 from plsos.problem.problem import Problem
+from plsos.solver.diagonal import spins_for
 from plsos.solver.methods import METHODS
 from plsos.solver.options import OPTIONAL, SolveOptions
 
@@ -23,6 +24,7 @@ def identity_of(problem: Problem, order: int, options: SolveOptions) -> dict[str
         "amplify": bool(options.amplify),
         **{name: vars(options)[name] for name in ("encoding", "method", *OPTIONAL[:4])},
         **optional_keys(options),
+        **({"ascent": True} if spins_for(problem, order, options) else {}),
     }
 
 
@@ -46,7 +48,14 @@ def _has_begun(options: SolveOptions, identity: Identity) -> bool:
 
 
 def migrated(options: SolveOptions, identity: Identity) -> SolveOptions:
-    """Without `updates`, a journal of the paper's method resumes with the printed ones."""
+    """Without `updates`, a journal of the paper's method resumes with the printed ones.
+
+    A journal that measured every entry under diagonal constraints goes on doing so.
+    """
+    journals = options.journal is not None or options.max_cost is not None
+    if journals and options.measure is None and identity(options).get("ascent"):
+        entries = replace(options, measure="entries")
+        return entries if _has_begun(entries, identity) else options
     if options.updates is None and "updates" in optional_keys(options):
         printed = replace(options, updates="printed")
         return printed if _has_begun(printed, identity) else options

@@ -44,14 +44,14 @@ _ANNEAL = (
 
 METHODS = {
     "anneal": Method(
-        _ANNEAL,
-        ("annealing:unmeasured",),
+        ("spins:relax", *_ANNEAL),
+        ("spins:unmeasured", "annealing:unmeasured"),
         sdp="plsos.sdp.anneal:anneal",
         plan="plsos.mmw.budget:PLAN",
     ),
     "certify": Method(
-        ("unmeasured:first", "truncated:certify", "levels:certify", *_ANNEAL),
-        ("unmeasured:control", "annealing:unmeasured"),
+        ("spins:relax", "unmeasured:first", "truncated:certify", "levels:certify", *_ANNEAL),
+        ("spins:unmeasured", "unmeasured:control", "annealing:unmeasured"),
         plan="plsos.mmw.certify.levels:PLAN",
         measures=("entries", "traces", "snapshots"),
         takes=("order", "sparse", "degree", "mitigate"),

@@ -138,5 +138,13 @@ class SolveOptions(Settings):
         return isinstance(self.order, str) and self.order == "auto"
 
 
+def with_method(keywords: dict[str, Any]) -> dict[str, Any]:
+    """For matrices and graphs, an option for noisy devices brings the method that has it."""
+    shallow = keywords.get("degree") is not None or keywords.get("mitigate")
+    shallow = shallow or keywords.get("measure") == "shadows"
+    usual = keywords.get("method", DEFAULT_METHOD) == DEFAULT_METHOD
+    return keywords | {"method": "certify"} if shallow and usual else keywords
+
+
 OPTIONAL = ("form", "epsilon", "known_lower", "failure_probability", "updates", "measure")
 """The options that only some methods take, and that are None unless given."""

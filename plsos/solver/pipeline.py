@@ -20,7 +20,8 @@ from plsos.runtime.deadline import Clock
 from plsos.runtime.settings import DEFAULT_SHOTS
 from plsos.runtime.types import Floats
 from plsos.solver.control import Controlled
-from plsos.solver.device_plan import plan_for
+from plsos.solver.device_plan import plan_for, plan_for_sizes
+from plsos.solver.diagonal import spins_for
 from plsos.solver.driver import Driver
 from plsos.solver.journals import identity_of
 from plsos.solver.methods import METHODS
@@ -139,7 +140,10 @@ def _solve(problem: Problem, options: SolveOptions, clock: Clock) -> Result:
         if not (options.rising and problem.constraints and options.classical):
             raise
         size = 1  # cases may still be bounded by linear programs
+    if spins := spins_for(problem, order, options):
+        size = len(spins.rows)
+    plan = plan_for_sizes([size], True, options) if spins else plan_for(problem, order, options)
     identity = partial(identity_of, problem, order)
     begin = partial(Driver, problem, first, method, structure)
     solver = partial(Controlled, begin) if options.control else begin
-    return execute(solver, options, clock, size, identity, plan=plan_for(problem, order, options))
+    return execute(solver, options, clock, size, identity, plan=plan)

@@ -171,12 +171,16 @@ class Prover:
             return max(self._bracket.tolerance(cutoff) / 4, OPEN_CASE * (cutoff - value))
         return goal
 
+    def closing(self, value: float, tolerance_factor: float = 1.0) -> float:
+        """The same under the best point's value, to which a bound may be rounded."""
+        return max(self.goal(value, tolerance_factor), self._bracket.step)
+
     def _closing_value(self) -> float:
         """The value that would close the bracket of a large relaxation, whose repair is costly."""
         upper, relaxation = self._bracket.upper, self._relaxation
         if self._small or self._refute or upper is None:
             return math.inf
-        return (upper - self.goal(upper, 1.0) - relaxation.bound(0.0)) / float(relaxation.unit)
+        return (upper - self.closing(upper) - relaxation.bound(0.0)) / float(relaxation.unit)
 
     def _consider(self, candidate: Candidate | None) -> None:
         if candidate is not None and candidate.value > self.best_value:
@@ -192,7 +196,7 @@ class Prover:
         if self._refute:
             return upper is not None or self.best_value > 0
         lower = self._relaxation.bound(self.best_value)
-        return upper is not None and upper - lower <= self.goal(upper, tolerance_factor)
+        return upper is not None and upper - lower <= self.closing(upper, tolerance_factor)
 
     def _prove(self) -> None:
         first = self._unproved
@@ -219,7 +223,7 @@ class Prover:
         upper = self._bracket.upper
         if not (self._small or self._refute or upper is None):
             gap = upper - self._relaxation.bound(first.value)
-            spare = ROUNDING_SHARE * min(gap, self.goal(upper, 1.0) - gap)
+            spare = ROUNDING_SHARE * min(gap, self.closing(upper) - gap)
             if coarse := self._repair.coarsened(first, spare / float(self._relaxation.unit)):
                 yield coarse
         yield first

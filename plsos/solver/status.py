@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from itertools import compress
 
@@ -152,6 +153,9 @@ def _noise_in_the_way(bracket: Bracket, ending: StopReason) -> str | None:
         or (errors := faults(*tally.largest() or (0, 0))) <= MOST_FAULTS
     ):
         return None
+    if (plan := bracket.run.plan) and plan.measure is None:  # a uniform diagonal has no such bias
+        noise = f"Noise is in the way: a shot has about {errors:.2g} errors. Use {quieter}."
+        return noise if math.exp(-errors) < LOW_FIDELITY else None
     shallow = f"{option('method', 'certify')} with {option('mitigate', True)}"
     return f"Noise is in the way: a shot has about {errors:.2g} errors. Use {shallow}, {quieter}."
 

@@ -78,11 +78,13 @@ def rough_exponential(stack: Floats, squarings: int) -> Floats:
 
 
 def certify_roughly(
-    face: Equations, goal: float, tally: Tally, *, bounded: bool
+    face: Equations, goal: float, tally: Tally, *, bounded: bool, patience: int = 1
 ) -> Iterator[Proposal]:
     """Proposals until the descent stalls. Where the set is `bounded`, each G is within `goal`.
 
     There a stall ends with one more: the best state, with as much of E as makes it positive.
+
+    `patience` multiplies the least time that a stall takes.
 
     If the level is too high, the weights drift along the moments of a better point, less some
     multiple of those of the face's own points. A slow descent gives that drift as its `moments`.
@@ -111,7 +113,7 @@ def certify_roughly(
                 yield Proposal(done, projected, estimate=estimate)
             trigger = violation * RETRY
         seen.append(violation)
-        window = max(WINDOW, len(seen) // 2)
+        window = max(patience * WINDOW, len(seen) // 2)
         if len(seen) > window and not min(seen[-window:]) < PROGRESS * min(seen[:-window]):
             break
         drift = None

@@ -16,11 +16,33 @@ from plsos.quantum.encodings.monomials import Monomials
 from plsos.quantum.encodings.packed import Packed
 from plsos.quantum.encodings.pauli import PauliBlock
 from plsos.quantum.encodings.walsh import PauliExpansion
-from plsos.quantum.gates.counts import CNOT, NODE, SINGLE, Gates, flip_gates, switch_gates
+from plsos.quantum.gates.counts import (
+    CNOT,
+    NODE,
+    PHASE,
+    SINGLE,
+    Footprint,
+    Gates,
+    end_gates,
+    flip_gates,
+    rotation_gates,
+    switch_gates,
+)
+from plsos.quantum.preparation.qsvt import circuit_qubits
 from plsos.quantum.qsvt_polynomials import OFFSET, TURN, Plateau, Ramp
 from plsos.quantum.wires import system_qubits
 from plsos.relaxation.pencil import Pencil
 from plsos.runtime.messages import option
+
+
+def pauli_footprint(size: int) -> Footprint:
+    """A bound for any symmetric block of this size whose rows are not monomials."""
+    q = system_qubits(size)
+    index = system_qubits(math.comb(2**q + 1, 2))
+    opening = sum(map(rotation_gates, range(index + 2)), Gates())
+    select = (2 * q + 2) * rotation_gates(index) + 2 * q * SINGLE
+    step = 2 * opening + SINGLE + select + PHASE
+    return Footprint(circuit_qubits(size, 2 + index), 0, end_gates(size), step, False)
 
 
 class Lcu(Hankel):

@@ -14,6 +14,7 @@ from plsos.problem.polynomial import Constraint, Polynomial
 from plsos.problem.problem import Problem
 from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.size import largest_block
+from plsos.relaxation.spins import only_two_valued
 from plsos.results.display import outward
 from plsos.runtime.deadline import Clock
 from plsos.runtime.types import Floats
@@ -111,6 +112,8 @@ class Auto:
         few_shots = self._run.shots_left is not None and not self._affords(lowest, TRIAL_SHARE)
         if few_shots or not problem.constraints:  # the Newton polytope makes every order the same
             return self._drive(self._root).stop
+        if self._linear and not fixed and only_two_valued(problem) and (stop := self._cliques()):
+            return stop
         if self._linear and not fixed:
             needed = math.ceil(problem.objective.degree / 2) == lowest
             most = max(AFFORDABLE if needed else CHEAP, PER_TERM * len(problem.objective.terms))
@@ -123,7 +126,7 @@ class Auto:
             if not cheap and (stop := self._branch(price, again)):
                 return stop
             try:
-                ending = self._trial(order, rescales=not cheap)
+                ending = self._trial(self._at(order), rescales=not cheap)
             except InputError:  # a later order that the device or its spending cap refuses
                 if order == lowest:
                     raise
@@ -135,6 +138,26 @@ class Auto:
             if self._looks_tight():
                 return self._drive(replace(self._root, structure=self._at(order))).stop
         return self._branch(math.inf, again) or StopReason.CASES_STALLED
+
+    def _cliques(self) -> StopReason | None:
+        """Linear programs do little for two-valued variables with no other constraint.
+
+        So cases wait for the lowest order, and then for the next: on its cliques, and whole.
+        """
+        problem, order = self._bracket.problem, self._lowest + 1
+        cliques, whole = BlockStructure.of(problem, order, sparse=True), self._at(order)
+        if whole.moments <= CHEAP:
+            return None
+        tries = [self._root.structure, *[cliques] * (cliques.entries < whole.entries), whole]
+        for structure in tries:
+            try:
+                largest_block(problem, structure)
+            except InputError:
+                break
+            stop = self._trial(structure, rescales=False)
+            if self._over():
+                return stop
+        return None
 
     def _at(self, order: int) -> BlockStructure:
         if order not in self._structures:
@@ -166,11 +189,11 @@ class Auto:
             return False
         return True
 
-    def _trial(self, order: int, *, rescales: bool) -> StopReason:
+    def _trial(self, structure: BlockStructure, *, rescales: bool) -> StopReason:
         """An order on the whole problem, with a share of the shots and of the time."""
-        self._say(f"trying order {order}")
+        self._say(f"trying order {structure.order}")
         deadline = Clock(TRIAL_TIME * self._run.clock.left)
-        sub = Subproblem(self._bracket, self._at(order), deadline, TRIAL_SHARE, rescales=rescales)
+        sub = Subproblem(self._bracket, structure, deadline, TRIAL_SHARE, rescales=rescales)
         return self._drive(sub).stop
 
     def _branch(self, steps: float, again: list[int]) -> StopReason | None:
@@ -195,7 +218,7 @@ class Auto:
             bracket.by_cases = tree.bound if math.isfinite(tree.bound) else None
             bracket.report(self._done(bounds))
             while again and tree.steps >= SECOND_TRY and not (tree.finished or self._over()):
-                self._trial(again.pop(0), rescales=True)
+                self._trial(self._at(again.pop(0)), rescales=True)
         if tree.steps < steps or tree.finished:
             self.collect()
         if self._over():

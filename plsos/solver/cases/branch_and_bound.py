@@ -101,7 +101,7 @@ class BranchAndBound:
         upper = self._bracket.search.value
         if upper is None:
             return bound == math.inf
-        return upper - bound <= self._bracket.tolerance(upper)
+        return upper - bound <= self._bracket.closing(upper)
 
     def _tighten(self, entry: _Open) -> tuple[Case, LinearRelaxation | None, Solution | None]:
         """What is left of a case, with its linear relaxation and that one's solution."""

@@ -12,6 +12,7 @@ from plsos.mmw.proposal import Proposal
 from plsos.relaxation.face import Face
 from plsos.relaxation.lasserre import Relaxation
 from plsos.runtime.types import Floats
+from plsos.search.discrete import FlipSearch
 from plsos.solver.prover import Prover
 from plsos.solver.subproblem import CLOSED, Outcome, Subproblem
 
@@ -20,6 +21,9 @@ MOST_FACES = 4
 
 LAST_STARTS = 16
 """Random starts after a stall. They find a minimum with a fifth of the space 97 times in 100."""
+
+PATIENCE = 4
+"""Flips seldom miss the minimum, so there a slow descent is given this many times as long."""
 
 
 def on_face(sub: Subproblem, last: Outcome) -> Outcome | None:
@@ -35,6 +39,7 @@ def on_face(sub: Subproblem, last: Outcome) -> Outcome | None:
         return None
     remark = "The bound is from the face of the best point, with no annealing."
     bracket, search = sub.bracket, sub.bracket.search
+    patience = PATIENCE if isinstance(search, FlipSearch) else 1
     prover = Prover(sub, scaling, relaxation, remark=remark)
 
     def improves(starts: Iterable[Floats], level: float) -> bool:
@@ -51,10 +56,10 @@ def on_face(sub: Subproblem, last: Outcome) -> Outcome | None:
     def proposals() -> Iterator[Proposal]:
         for _ in range(MOST_FACES):
             value, (equations, _) = search.value or 0, sub.equations(scaling, relaxation)
-            goal, drifts = prover.goal(value, 1.0), 0
+            goal, drifts = prover.closing(value), 0
             relative, better = goal / float(relaxation.unit), value - goal / 10
             for found in certify_roughly(
-                equations, relative, bracket.tally, bounded=search.bounded
+                equations, relative, bracket.tally, bounded=search.bounded, patience=patience
             ):
                 if found.moments is not None:
                     start = (bracket.best_points()[0] - scaling.centre) / scaling.scale

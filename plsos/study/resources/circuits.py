@@ -15,6 +15,7 @@ from plsos.backends.profile import Profile
 from plsos.mmw.budget import FEWEST, PLAN, Plan, norm_ceiling
 from plsos.mmw.updates.expectations import FIRST_BATCH
 from plsos.quantum.encodings.dense import Dense
+from plsos.quantum.encodings.lcu import pauli_footprint
 from plsos.quantum.encodings.monomials import Monomials
 from plsos.quantum.encodings.registry import open_encoding
 from plsos.quantum.gates.counts import Footprint, Gates, count_terms
@@ -61,19 +62,24 @@ class Circuits:
     """One encoding's circuits for some blocks, under a method that may start `attempts` times."""
 
     def __init__(self, blocks: Blocks, name: str, plan: Plan, attempts: int, amplify: bool) -> None:
-        self._blocks, self._name, self._plan, self._amplify = blocks, name, plan, amplify
+        self.blocks, self._name, self._plan, self._amplify = blocks, name, plan, amplify
         self._rounds = max(plan.rounds, attempts * PLAN.rounds) * (1 + amplify * len(PILOT_SHARES))
         self._encoding = encoding = open_encoding(name)
         self.bases = bases = blocks.reduced if encoding.any_basis else blocks.whole
         self._settings = sum(count << system_qubits(b.size) for b, count in bases.items())
+        if blocks.diagonal:
+            self._rounds, self._settings = plan.rounds, bases.total()
         self._footprints: list[tuple[int, Footprint]] = []
         self._qubits, entries = 0, MOST_BUILT if blocks.listed else 0
         for basis in sorted(bases, key=lambda basis: -basis.size):
             if built := basis.size**2 <= entries:
                 entries -= basis.size**2
-            bound = encoding.by_formula(basis, count_terms(basis) if built else None)
-            footprint = encoding.by_count(basis) if built else bound
-            if plan.face:
+            if blocks.diagonal and not encoding.any_basis:
+                footprint = bound = pauli_footprint(basis.size)
+            else:
+                bound = encoding.by_formula(basis, count_terms(basis) if built else None)
+                footprint = encoding.by_count(basis) if built else bound
+            if plan.face and not blocks.diagonal:
                 footprint, bound = (encoding.on_face(f, basis) for f in (footprint, bound))
             self._footprints.append((basis.size, footprint))
             # A run may drop rows, and `arithmetic` can need more work wires for what is left.
@@ -85,7 +91,7 @@ class Circuits:
         tolerances = list(tolerances_up_to(shots))
         highest = (
             MAX_DEGREE
-            if self._plan.textbook or self._amplify
+            if self._plan.textbook or self._amplify or not self._plan.bounded
             else self._encoding.highest_degree(t, norm_ceiling(shots), self._plan.face)
             for t in tolerances
         )
@@ -149,7 +155,7 @@ class Circuits:
         reasons = []
         if self._footprints:
             # A solve first asks for room for its largest basis, before symmetry splits it.
-            size = max(self._blocks.admitted, 2)
+            size = max(self.blocks.admitted, 2)
             asked = circuit_qubits(size, self._encoding.ancillas(size))
             qubits = max(asked, *(p.qubits for _, p in self._footprints))
             # A state-vector simulator runs a circuit by block.
@@ -161,11 +167,12 @@ class Circuits:
             if self._plan.textbook and self._amplify:
                 reasons.append("this method has no bound on the shot noise of amplified circuits")
             batch = int(FIRST_BATCH * size) if self._plan.textbook else FEWEST**2
+            batch = size if self.blocks.diagonal else batch
             if shots < (fewest := self._settings * max(limits.min_shots, batch)):
                 reasons.append(
                     f"measuring every block takes {fewest:,} shots; raise {option('shots')}"
                 )
-        return (*reasons, *filter(None, [self._blocks.obstacle]))
+        return (*reasons, *filter(None, [self.blocks.obstacle]))
 
 
 def misfits(profile: Profile, limits: Limits, qubits: int, held: int, gates: int) -> list[str]:

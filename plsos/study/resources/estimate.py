@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
@@ -13,12 +14,14 @@ from plsos.backends.lookup import profile_of
 from plsos.backends.profile import CLASSICAL, Profile, read_profile, shipped_profiles
 from plsos.errors import InputError
 from plsos.formats.load import load_problem
+from plsos.mmw import ascent
 from plsos.quantum.encodings.registry import DEFAULT_ENCODING, ENCODINGS
 from plsos.relaxation.size import checked_order
 from plsos.runtime.messages import check_name, option
 from plsos.runtime.settings import DEFAULT_SHOTS, MOST_SHOTS, whole
 from plsos.solver.blocks import Blocks
 from plsos.solver.device_plan import DevicePlan, planned
+from plsos.solver.diagonal import spins_for
 from plsos.solver.methods import DEFAULT_METHOD, METHODS
 from plsos.solver.options import SolveOptions
 from plsos.study.resources.circuits import FIGURES, Circuits, Resources
@@ -97,23 +100,34 @@ def estimate(
     plan = resolve_name(named)
     if sparse and not METHODS[method].accepts("sparse", True):
         raise InputError(f"{option('method', method)} does not take {option('sparse', True)}")
-    blocks = Blocks.textbook(problem, order) if plan.textbook else Blocks.of(problem, order, sparse)
-    # A run that finds no feasible point first tries to prove that there is none.
-    attempts = 2 if problem.constraints else 1
-    circuits = {name: Circuits(blocks, name, plan, attempts, amplify) for name in ENCODINGS}
+
+    @cache
+    def relaxation() -> Blocks:
+        return (
+            Blocks.textbook(problem, order) if plan.textbook else Blocks.of(problem, order, sparse)
+        )
+
+    def circuits_of(name: str) -> Circuits:
+        with suppress(InputError):
+            if spins := spins_for(problem, order, replace(options, encoding=name, sparse=sparse)):
+                return Circuits(Blocks.plain([len(spins.rows)], True), name, ascent.PLAN, 1, False)
+        # A run that finds no feasible point first tries to prove that there is none.
+        return Circuits(relaxation(), name, plan, 2 if problem.constraints else 1, amplify)
+
+    circuits = {name: circuits_of(name) for name in ENCODINGS}
     profiles = [read_profile(path) for path in shipped_profiles().values()]
     if profile is not None:
         profiles = [profile, *(other for other in profiles if other.path != profile.path)]
 
     def on(profile: Profile, name: str) -> tuple[Resources, DevicePlan | None]:
-        found = None
+        found, blocks = None, circuits[name].blocks
         with suppress(InputError):  # this encoding does not go with the options
             found = planned(blocks, replace(options, device=profile, encoding=name))
         if found is None:
             return circuits[name].on(profile, budget), None
         return on_truncated(name, profile, *found, blocks.obstacle), found[0]
 
-    chosen, own = (_classical(blocks), None) if profile is None else on(profile, encoding)
+    chosen, own = (_classical(relaxation()), None) if profile is None else on(profile, encoding)
     bases = circuits[encoding].bases
     return Estimate(
         **vars(chosen),
