@@ -14,7 +14,7 @@ from pennylane import numpy as np
 
 import plsos
 
-graph = nx.gnp_random_graph(12, 0.5, seed=4)
+graph = nx.gnp_random_graph(14, 0.5, seed=3)
 print(f"{graph.number_of_nodes()} vertices and {graph.number_of_edges()} edges.\n")
 
 # %% [markdown]
@@ -83,14 +83,13 @@ print(result, end="\n\n")
 
 # %%
 bound = plsos.verify(result).bound
-print(
-    f"No cut has more than {bound:.2f} edges. The control proves {result.control.upper_bound:.2f}."
-)
+print(f"No cut has more than {bound:.2f} edges.")
+print(f"Without the device, the bound is {result.control.upper_bound:.2f}.")
 print(f"Our cut has {nx.cut_size(graph, *result.partition)}: a ratio of {result.ratio:.3f}.")
 print(f"QAOA's ratio is {best / bound:.3f} at best, and {mean / bound:.3f} on average.\n")
 
 # %% [markdown]
-# Shots cannot take the bound below the relaxation's own value. The next order is tighter, and a
+# Even the best y leaves a gap on this graph. The next order of the relaxation is tighter, and a
 # graph this small needs no circuit for it.
 
 # %%
