@@ -7,6 +7,7 @@ from typing import Any
 from plsos.errors import DeviceError, InputError
 from plsos.formats.graph_objects import load_graph
 from plsos.results.cut import CutResult
+from plsos.solver.options import with_method
 from plsos.solver.pipeline import solve
 
 
@@ -46,7 +47,7 @@ def maxcut(
         for note in problem.notes:
             notice(note)
     try:
-        return CutResult.of(solve(problem, **options), read)
+        return CutResult.of(solve(problem, **with_method(options)), read)
     except DeviceError as error:
         if error.result is not None:
             error.result = CutResult.of(error.result, read)

@@ -38,8 +38,9 @@ def maxcut(
     """
     from plsos.formats.graph_objects import load_graph
     from plsos.results.cut import CutResult, cut_entries
+    from plsos.solver.options import with_method
 
-    settings = solver_settings(options)
+    settings = with_method(solver_settings(options))
     check_out(out, [path, options["device"]], options["journal"])
     graph = load_graph(path, format, repeated)
     problem = graph.problem()

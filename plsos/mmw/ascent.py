@@ -31,8 +31,9 @@ from plsos.runtime.types import Floats, Ints
 PLAN = Plan(100, face=True, bounded=False)
 
 FIRST_BETA, LAST_BETA, COLDEST = 9.0, 6.0, 1000.0
-"""In units where the objective's root-mean-square eigenvalue is 1, β rises from the first to the
-second times the fourth root of the shots a row, and at most to the third."""
+"""In units where the objective's root-mean-square eigenvalue is 1, β rises from the first. With s
+shots a row it ends at √s, or the second times the root of that if it is more, but not past the
+third."""
 
 WARM = 0.6
 """The share of the rounds in which β rises. The weights of the rest are averaged."""
@@ -45,7 +46,7 @@ NOISE = 3.0
 BACK_OFF, MOST_BACK_OFFS = 0.8, 40
 """β is multiplied by this for as long as a circuit would pass the device's limits."""
 
-PRODUCTS, MARGIN = 300, 0.1
+PRODUCTS, MARGIN = 100, 0.1
 """Products with H in following its lowest energy, and how far above 0 that is then put."""
 
 PROOFS = 7
@@ -82,7 +83,8 @@ class Ascent:
     ) -> Iterator[tuple[float, Dual | None]]:
         """After each round, the share that is done. A calibration's count among the `rounds`."""
         rounds, each = self._schedule(shots, rounds, mitigate)
-        last = COLDEST if shots is None else min(LAST_BETA * (shots / self._rows) ** 0.25, COLDEST)
+        root = math.inf if shots is None else math.sqrt(shots / self._rows)
+        last = min(max(root, LAST_BETA * math.sqrt(root)), COLDEST)
         first, warm = min(FIRST_BETA, last), int(WARM * rounds)
         path, shifts, reach = [self._start] * 2, Shifts(self._face, rng, PRODUCTS), math.inf
         for number in range(1, rounds + 1):

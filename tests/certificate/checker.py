@@ -67,7 +67,31 @@ def check(text):
         else:
             assert proof["bound"] is not None
             assert sign * (number(leaf["bound"]) - number(proof["bound"])) >= 0
-            assert right == (formula(problem[sense]).compose(change) - number(leaf["bound"])) * sign
+            bound, rounding = number(leaf["bound"]), number(leaf.get("rounding", "0"))
+            assert right == (formula(problem[sense]).compose(change) - bound) * sign + rounding
+            if rounding:
+                offset, step = grid(formula(problem[sense]))
+                assert 0 < rounding < step and ((bound - offset) / step).denominator == 1
+
+    def gcd(values):
+        common = math.lcm(*(int(v.denominator) for v in values))
+        return QQ(math.gcd(*(int(v * common) for v in values)), common)
+
+    def grid(objective):
+        units, odd, offset, steps = {}, set(), 0, []
+        for k, v in enumerate(symbols):
+            own = (h for h, kind in stated if kind == "==" and sum(h.degrees()) == h.degree(v) == 2)
+            for lines in ([line.monic() for line, _ in h.factor_list()[1]] for h in own):
+                if len(lines) == 2 and k not in units:
+                    roots = [line.const() for line in lines]
+                    units[k] = gcd(roots)
+                    odd |= {k} if all(int(root / units[k]) % 2 for root in roots) else set()
+        for powers, c in objective.terms():
+            used = {k for k, e in enumerate(powers) if e}
+            assert used <= set(units)
+            offset += (size := c * math.prod(units[k] ** powers[k] for k in used))
+            steps += [size * (1 + (used <= odd))] if used else []
+        return offset, gcd(steps)
 
     sense, key, sign = (
         ("maximize", "upper", -1) if "maximize" in problem else ("minimize", "lower", 1)
@@ -79,7 +103,7 @@ def check(text):
         whole |= {x for h, kind in stated if kind == "==" and h and h.monic() == v * v - v}
 
     waiting = [stated]
-    for step in {1: [proof], 2: proof.get("cases")}[run["format"]]:
+    for step in {1: [proof], 2: proof.get("cases"), 3: proof.get("cases", [proof])}[run["format"]]:
         assert waiting
         constraints = waiting.pop()
         if "split" in step:
