@@ -25,6 +25,7 @@ from plsos.results.progress import progress_bar
 from plsos.runtime.messages import count, printable
 
 if TYPE_CHECKING:
+    from plsos.study.curves import Curve
     from plsos.study.rows import Row
     from plsos.study.sweeps import Study
 
@@ -51,6 +52,9 @@ class Several(click.ParamType):
 @click.option("--encoding", type=Several(click.STRING, "E"), help=ENCODING_HELP)
 @click.option("--noise", type=Several(click.FLOAT, "P"), help="Depolarizing probabilities.")
 @click.option("--readout", type=Several(click.FLOAT, "P"), help="Readout error probabilities.")
+@click.option(
+    "--degree", type=Several(click.INT, "D"), help="For certify: truncated states' degrees."
+)
 @click.option("--accuracy", type=float, metavar="E", help="Say how many shots this error needs.")
 @click.option(
     "--optimum",
@@ -60,7 +64,7 @@ class Several(click.ParamType):
 )
 @click.option("--workers", type=int, metavar="N", help="Local processes.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-@solver_options("order", "sparse", "amplify", "control", "max-cost")
+@solver_options("order", "sparse", "amplify", "mitigate", "control", "max-cost")
 @solver_options("form", "epsilon", "known-lower", "failure-probability", "updates", "measure")
 def sweep(
     source: str,
@@ -71,7 +75,8 @@ def sweep(
 ) -> None:
     """Measure error against shots.
 
-    Each run spends its whole budget. The same command resumes.
+    Each run spends its whole budget. The same command resumes, and one with more budgets, seeds,
+    devices, noise or degrees adds to the folder only what is new.
 
     \b
     plsos sweep problem.toml --shots 1e5,1e6,1e7 --seeds 5 --out study
@@ -108,22 +113,42 @@ def _report(study: Study, accuracy: float | None) -> str:
     head.append(("noise-free floor", floor))
     if (least := min((row.error or 0 for row in study.rows), default=0)) < 0:
         head.append(("note", f"a proved bound passes the reference by {-least:.2g}"))
-    parts = [table(head)]
-    for curve in study.curves:
-        lines = [("shots", "median error  runs with a bound" + "  control" * bool(curve.controls))]
-        for i, (shots, errors) in enumerate(zip(curve.shots, curve.errors, strict=True)):
-            proved = f"{sum(error < math.inf for error in errors)} of {len(errors)}"
-            control = f"{curve.controls[i]:.2e}" if curve.controls else ""
-            lines.append((f"{shots:,}", f"{curve.medians[i]:<12.2e}  {proved:<17}  {control}"))
-        if curve.controls and all(map(le, curve.controls, curve.medians)):
-            lines.append(
-                ("note", "the control does as well, so this is no evidence about the device")
-            )
-        lines.append(("fit", str(curve.fit or "none: it needs two medians above the floor")))
-        if accuracy is not None:
-            lines.append((f"for {accuracy:g}", str(curve.shots_for(accuracy))))
-        parts.append(f"{curve.label}\n{table(lines)}")
-    return "\n\n".join([*parts, table(files)])
+    if unaided := sum(row.source == "classical" and bool(row.shots_used) for row in study.rows):
+        head.append(
+            ("note", f"in {count(unaided, 'run')} the best proof owes nothing to the shots")
+        )
+    curves = [f"{curve.label}\n{_curve_table(curve, accuracy)}" for curve in study.curves]
+    return "\n\n".join([table(head), *curves, table(files)])
+
+
+def _curve_table(curve: Curve, accuracy: float | None) -> str:
+    columns = {
+        "median error": [f"{median:.2e}" for median in curve.medians],
+        "runs with a bound": [
+            f"{sum(error < math.inf for error in errors)} of {len(errors)}"
+            for errors in curve.errors
+        ],
+        "closed": [f"{share:.0%}" for share in curve.closed],
+    }
+    if any(curve.closed):
+        columns["shots to close"] = ["" if n is None else f"{n:,.0f}" for n in curve.shots_to_close]
+    columns["estimate off by"] = [f"{e:.2e}" if e < math.inf else "" for e in curve.estimates]
+    if len(curve.controls) == len(curve.shots):
+        columns["control"] = [f"{median:.2e}" for median in curve.controls]
+    cells = [[name, *column] for name, column in columns.items()]
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in cells]
+    names = ["shots", *(f"{shots:,}" for shots in curve.shots)]
+    lines = [(name, "  ".join(rest)) for name, *rest in zip(names, *padded, strict=True)]
+    if curve.controls and all(map(le, curve.controls, curve.medians)):
+        lines.append(("note", "the control does as well, so this is no evidence about the device"))
+    for name, fit in (("fit", curve.fit), ("estimate's fit", curve.estimate_fit)):
+        if fit is None:
+            lines.append((name, "none: it needs two budgets between a flat start and a plateau"))
+        else:
+            lines.append((name, f"{fit}, from {fit.shots[0]:,} to {fit.shots[-1]:,} shots"))
+    if accuracy is not None:
+        lines.append((f"for {accuracy:g}", str(curve.shots_for(accuracy))))
+    return table(lines)
 
 
 @contextmanager

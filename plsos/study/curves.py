@@ -1,48 +1,24 @@
-"""Error against shots: medians, the fitted slope, and the shots that an accuracy needs."""
+"""Error against shots: medians, the runs that closed, and the shots that an accuracy needs."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
+from typing import TypeVar
 
 import numpy as np
 
 from plsos.errors import InputError
 from plsos.runtime.messages import printable
 from plsos.runtime.settings import MOST_SHOTS, non_negative
-from plsos.runtime.types import Floats
-from plsos.study.rows import Row
+from plsos.study.fit import Fit, fit_fall
+from plsos.study.grid import Series
+from plsos.study.rows import ROUNDING, Row, is_closed
 
-RESAMPLES = 2000
-"""Leaves 50 beyond each end of a 95% interval."""
-
-FEWEST_SEEDS = 3
-"""Resampling fewer errors than this says nothing of their spread."""
-
-CLEARANCE = 2.0
-"""A median under this multiple of the floor is mostly the floor, and is left out of the fit."""
-
-_AXES = ("device", "method", "encoding", "depolarizing", "readout")
-
-
-@dataclass(frozen=True)
-class Fit:
-    """ln(median error) = intercept + slope · ln(shots), over the budgets in `shots`.
-
-    `interval` holds 95% of the slopes found when each budget's runs are resampled.
-    """
-
-    slope: float
-    intercept: float
-    interval: tuple[float, float] | None
-    shots: tuple[int, ...]
-
-    def __str__(self) -> str:
-        if self.interval is None:
-            return f"slope {self.slope:.2f} (too few seeds with a bound for an interval)"
-        return f"slope {self.slope:.2f} (95%: {self.interval[0]:.2f} to {self.interval[1]:.2f})"
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -69,6 +45,23 @@ class Curve:
     floor: float | None
     controls: tuple[float, ...] = ()
     """The median error of the controls at each budget, if the sweep has them."""
+    closings: tuple[tuple[int | None, ...], ...] = ()
+    """For each of `errors`, the shots after which its run had closed; None if it stayed open."""
+    estimates: tuple[float, ...] = ()
+    """The median distance of `estimate` from the reference; infinite where most runs have none."""
+    estimate_fit: Fit | None = None
+    standard_errors: tuple[float | None, ...] = ()
+    """The median `estimate_error`, of the runs that state one."""
+
+    @property
+    def closed(self) -> tuple[float, ...]:
+        """The share of the runs that closed, at each budget."""
+        return tuple(sum(n is not None for n in level) / len(level) for level in self.closings)
+
+    @property
+    def shots_to_close(self) -> tuple[float | None, ...]:
+        """The median of the shots that those runs took to close."""
+        return tuple(map(_median, self.closings))
 
     def shots_for(self, accuracy: float) -> Need:
         """How many shots bring the median error down to `accuracy`, and keep it there."""
@@ -79,7 +72,7 @@ class Curve:
         shots, median = self.shots[above[-1]], self.medians[above[-1]]
         if shots != self.shots[-1]:
             more, less = self.shots[above[-1] + 1], self.medians[above[-1] + 1]
-            if median == math.inf or less <= 0:
+            if median == math.inf or less <= 0 or self.closed[above[-1] + 1] >= 0.5:
                 return Need(more, False, f"as measured; {shots:.2g} were too few")
             share = math.log(median / accuracy) / math.log(median / less)
             between = f"interpolated between {shots:.2g} and {more:.2g}"
@@ -96,7 +89,9 @@ class Curve:
 
     def _onward_slope(self) -> float | None:
         """The shallower of the fit and the last step, as curves flatten; None unless both fall."""
-        if self.fit is None or not 0 < self.medians[-1] < self.medians[-2]:
+        if self.fit is None or self.fit.shots[-1] != self.shots[-1]:
+            return None
+        if not 0 < self.medians[-1] < self.medians[-2]:
             return None
         fall = math.log(self.medians[-1]) - math.log(self.medians[-2])
         slope = max(self.fit.slope, fall / math.log(self.shots[-1] / self.shots[-2]))
@@ -109,56 +104,65 @@ def check_accuracy(accuracy: object) -> float:
     return value
 
 
-def curves_of(rows: Sequence[Row], floor: float | None) -> tuple[Curve, ...]:
-    """Each is labelled with its device, and with whatever else tells it from the others."""
-    groups: dict[tuple[object, ...], dict[int, list[Row]]] = defaultdict(dict)
+def curves_of(rows: Sequence[Row], floor: float | None, size: float = 1.0) -> tuple[Curve, ...]:
+    """Each is labelled with its device, and with whatever else tells it from the others.
+
+    `size` is the objective's, against which a bracket counts as closed.
+    """
+    groups: dict[Series, dict[int, list[Row]]] = defaultdict(dict)
     for row in rows:
-        groups[tuple(getattr(row, a) for a in _AXES)].setdefault(row.shots, []).append(row)
-    varied = [i for i in range(len(_AXES)) if i == 0 or len({key[i] for key in groups}) > 1]
-    curves = []
-    for key, levels in groups.items():
-        words = [f"{_AXES[i]} {key[i]:g}" if i > 2 else str(key[i]) for i in varied]
-        shots = tuple(sorted(levels))
-        errors = tuple(
-            tuple(math.inf if row.error is None else row.error for row in levels[budget])
-            for budget in shots
-        )
-        rivals = (
-            [r.control_error for r in levels[n] if r.control_error is not None] for n in shots
-        )
-        controls = tuple(float(np.median(level)) for level in rivals if level)
-        medians = tuple(float(np.median(level)) for level in errors)
-        fit = _fit(shots, errors, np.array(medians), max(CLEARANCE * (floor or 0), 0))
-        curves.append(
-            Curve(printable(", ".join(words)), shots, errors, medians, fit, floor, controls)
-        )
-    return tuple(curves)
+        groups[row.series].setdefault(row.shots, []).append(row)
+    varied = [a for a in Series._fields[1:] if len({getattr(key, a) for key in groups}) > 1]
+    return tuple(
+        _curve(_label(series, varied), dict(sorted(levels.items())), floor, size)
+        for series, levels in groups.items()
+    )
 
 
-def _fit(
-    shots: Sequence[int], errors: Sequence[Sequence[float]], medians: Floats, least: float
-) -> Fit | None:
-    used = [i for i, median in enumerate(medians) if least < median < math.inf]
-    if len(used) < 2:
-        return None
-    x = np.log([float(shots[i]) for i in used])
-    slope, intercept = np.polyfit(x, np.log(medians[used]), 1)
-    interval = None
-    if min(len(errors[i]) for i in used) >= FEWEST_SEEDS:
-        rng = np.random.default_rng(0)  # the same rows give the same interval
-        draws = [rng.choice(errors[i], (RESAMPLES, len(errors[i]))) for i in used]
-        resampled = np.array([np.median(draw, axis=1) for draw in draws])
-        slopes = _slopes(x, resampled.T)
-        if len(slopes) >= 0.95 * RESAMPLES:
-            low, high = np.quantile(slopes, [0.025, 0.975])
-            interval = (float(low), float(high))
-    return Fit(float(slope), float(intercept), interval, tuple(shots[i] for i in used))
+def _label(series: Series, varied: Sequence[str]) -> str:
+    words = [series.device]
+    for axis in varied:
+        if (value := getattr(series, axis)) is not None:
+            words.append(value if isinstance(value, str) else f"{axis} {value:g}")
+    return printable(", ".join(words))
 
 
-def _slopes(x: Floats, samples: Floats) -> Floats:
-    """Least squares for each row that has two entries or more with a finite logarithm."""
-    kept = np.isfinite(samples) & (samples > 0)
-    enough = kept.sum(axis=1) > 1
-    kept, y = kept[enough], np.log(np.where(kept, samples, 1)[enough])
-    centred = kept * (x - (kept @ x / kept.sum(axis=1))[:, None])
-    return (centred * y).sum(axis=1) / (centred**2).sum(axis=1)
+def _curve(label: str, levels: dict[int, list[Row]], floor: float | None, size: float) -> Curve:
+    def each(measure: Callable[[Row], T]) -> tuple[tuple[T, ...], ...]:
+        return tuple(tuple(map(measure, level)) for level in levels.values())
+
+    def closing(row: Row) -> int | None:
+        if not is_closed(row.lower_bound, row.upper_bound, size):
+            return None
+        known = (row.shots_to_close, row.shots_used, row.shots)
+        return next(shots for shots in known if shots is not None)
+
+    shots, closings, misses = tuple(levels), each(closing), each(_miss)
+    errors = each(lambda row: math.inf if row.error is None else row.error)
+    # A closed run's error is rounding, so the fall ends where half of the runs have closed.
+    still_open = list(takewhile(lambda level: 2 * level.count(None) > len(level), closings))
+    controls = map(_median, each(lambda row: row.control_error))
+    return Curve(
+        label,
+        shots,
+        errors,
+        medians=tuple(float(np.median(level)) for level in errors),
+        fit=fit_fall(shots, errors[: len(still_open)], floor),
+        floor=floor,
+        controls=tuple(median for median in controls if median is not None),
+        closings=closings,
+        estimates=tuple(float(np.median(level)) for level in misses),
+        estimate_fit=fit_fall(shots, misses, max(floor or 0, ROUNDING * size)),
+        standard_errors=tuple(map(_median, each(lambda row: row.estimate_error))),
+    )
+
+
+def _miss(row: Row) -> float:
+    if row.estimate is None or row.reference is None:
+        return math.inf
+    return abs(row.estimate - row.reference)
+
+
+def _median(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.median(known)) if known else None

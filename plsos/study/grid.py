@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from plsos.backends import machines
 from plsos.backends.accounting.fingerprint import fingerprint
@@ -25,10 +25,29 @@ from plsos.relaxation.size import checked_order
 from plsos.runtime.messages import FLAGS, check_name, option, quote
 from plsos.runtime.settings import MOST_SHOTS, non_negative, whole
 from plsos.solver.methods import DEFAULT_METHOD, METHODS
-from plsos.solver.options import OPTIONAL, SolveOptions
+from plsos.solver.options import MOST_DEGREE, OPTIONAL, SolveOptions
 
 MOST_RUNS = 10_000
 """The table is written whole after each run, which at this size takes a good part of a second."""
+
+RATES = ("depolarizing", "readout")
+
+SHARED_OPTIONS = ("order", "sparse", "amplify", "control")
+"""Every run of a folder has the same."""
+
+METHOD_OPTIONS = (*OPTIONAL, "mitigate")
+"""Each goes only to the methods that take it."""
+
+
+class Series(NamedTuple):
+    """What the runs of one curve share: every axis but shots and seed."""
+
+    device: str
+    method: str
+    encoding: str
+    depolarizing: float
+    readout: float
+    degree: int | None
 
 
 @dataclass(frozen=True)
@@ -54,6 +73,13 @@ class SweepRun:
     def paid(self) -> bool:
         return self.profile is not None and is_metered(self.profile)
 
+    @property
+    def series(self) -> Series:
+        noise = {} if self.profile is None else self.profile.noise
+        depolarizing, readout = (float(noise.get(name, 0)) for name in RATES)
+        degree = self.options.get("degree")
+        return Series(self.device, self.method, self.encoding, depolarizing, readout, degree)
+
     @cached_property
     def key(self) -> str:
         """Tells it from the other runs on its problem. Prices may change without changing it."""
@@ -64,11 +90,10 @@ class SweepRun:
 
 @dataclass(frozen=True)
 class Grid:
-    """A sweep's runs, its noise-free `floor`, and the `identity` that a folder must match."""
+    """A sweep's runs, and the `settings` that a folder records: problem, methods and options."""
 
     runs: list[SweepRun]
-    floor: SweepRun
-    identity: dict[str, Any]
+    settings: dict[str, Any]
 
 
 def build_grid(
@@ -81,6 +106,7 @@ def build_grid(
     encoding: Any,
     noise: Any,
     readout: Any,
+    degree: Any,
     options: dict[str, Any],
 ) -> Grid:
     """Seeds vary slowest, so a sweep that is stopped early has whole curves."""
@@ -97,53 +123,73 @@ def build_grid(
         options["order"] if options["order"] == "auto" else checked_order(problem, options["order"])
     )
     options = options | {"order": order}
-    own = {name: _options_of(name, options, methods) for name in methods}
-    profiles = _profiles(device, {"depolarizing": noise, "readout": readout})
-
-    axes = (seeds, profiles, methods, encodings, budgets)
-    if (size := math.prod(map(len, axes))) > MOST_RUNS:
-        raise InputError(f"the sweep has {size:,} runs, and the limit is {MOST_RUNS:,}; split it")
     data = problem_to_dict(problem)
-    runs = [
-        SweepRun(data, profile, name, code, budget, seed, own[name])
-        if profile is not None
-        else SweepRun(
-            data, None, name, DEFAULT_ENCODING, budget, seed, _without_circuits(own[name])
-        )
-        for seed, profile, name, code, budget in product(*axes)
-        if profile is not None or code == encodings[0]  # no circuits, so nothing to encode
-    ]
-    form = options["form"] if options["form"] in METHODS[DEFAULT_METHOD].forms else None
-    exact = {"order": order, "sparse": options["sparse"], "form": form, "analytic": True}
-    identity = {
-        "problem": fingerprint(data),
-        "shots": budgets,
-        "seeds": seeds,
-        "method": sorted(methods),
-        "encoding": sorted(encodings),
-        **options,
-        "profile": fingerprint(sorted(run.key for run in runs)),
-    }
-    return Grid(runs, SweepRun(data, None, DEFAULT_METHOD, DEFAULT_ENCODING, 1, 1, exact), identity)
-
-
-def _options_of(method: str, options: dict[str, Any], methods: list[str]) -> dict[str, Any]:
-    """A method goes without the options that belong to another method of the sweep."""
-    own = dict(options)
+    settings = {"problem": fingerprint(data), "method": sorted(methods), **options}
+    degrees = [d if d is None else whole("degree", d, 1, MOST_DEGREE) for d in _listed(degree)]
+    degrees = _axis("degree", degrees)
     if options.get("measure") is not None:
         check_name("measure", options["measure"], MEASUREMENTS)
-    for name in options.keys() & OPTIONAL:
-        takers = [other for other in methods if METHODS[other].accepts(name, options[name])]
+    profiles = _profiles(device, {"depolarizing": noise, "readout": readout})
+
+    axes = (profiles, methods, encodings, degrees)
+    if (size := math.prod(map(len, (seeds, *axes, budgets)))) > MOST_RUNS:
+        raise InputError(f"the sweep has {size:,} runs, and the limit is {MOST_RUNS:,}; split it")
+    curves: dict[str, SweepRun] = {}  # by key, as an axis that a run has no use for repeats it
+    for profile, name, code, depth in product(*axes):
+        own = options_of(name, settings)
+        takers = _takers("degree", depth, methods)
+        if name in takers or not takers:  # if no method takes it, SolveOptions says which would
+            own = with_degree(own, depth)
+        SolveOptions(method=name, encoding=code if profile else DEFAULT_ENCODING, **own)
+        run = make_run(data, profile, name, code, 1, 1, own)
+        curves.setdefault(run.key, run)
+    runs = [
+        replace(run, shots=budget, seed=seed)
+        for seed, run, budget in product(seeds, curves.values(), budgets)
+    ]
+    return Grid(runs, settings)
+
+
+def make_run(
+    problem: dict[str, Any],
+    profile: Profile | None,
+    method: str,
+    encoding: str,
+    shots: int,
+    seed: int,
+    options: dict[str, Any],
+) -> SweepRun:
+    """The classical oracle goes without all that describes circuits."""
+    if profile is None:
+        options = {k: v for k, v in options.items() if k not in ("measure", "degree", "mitigate")}
+        encoding, options = DEFAULT_ENCODING, options | {"amplify": False}
+    return SweepRun(problem, profile, method, encoding, shots, seed, options)
+
+
+def floor_run(problem: dict[str, Any], settings: Mapping[str, Any]) -> SweepRun:
+    """The noise-free run, whose error no number of shots would remove."""
+    form = settings["form"] if settings["form"] in METHODS[DEFAULT_METHOD].forms else None
+    exact = {name: settings[name] for name in ("order", "sparse")}
+    exact |= {"form": form, "analytic": True}
+    return SweepRun(problem, None, DEFAULT_METHOD, DEFAULT_ENCODING, 1, 1, exact)
+
+
+def options_of(method: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A method goes without the options that belong to another method of the sweep."""
+    own = {k: v for k, v in settings.items() if k in (*SHARED_OPTIONS, *METHOD_OPTIONS)}
+    for name in own.keys() & METHOD_OPTIONS:
+        takers = _takers(name, own[name], settings["method"])
         if takers and method not in takers:
             own[name] = None
-    SolveOptions(method=method, **own)
     return own
 
 
-def _without_circuits(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name != "measure"} | {
-        "amplify": False
-    }
+def with_degree(options: dict[str, Any], degree: int | None) -> dict[str, Any]:
+    return options if degree is None else options | {"degree": degree}
+
+
+def _takers(name: str, value: object, methods: Sequence[str]) -> list[str]:
+    return [] if value is None else [m for m in methods if METHODS[m].accepts(name, value)]
 
 
 def _profiles(device: Any, rates: dict[str, Any]) -> list[Profile | None]:

@@ -14,16 +14,25 @@ from threadpoolctl import threadpool_limits
 from plsos.backends.profile import CLASSICAL
 from plsos.errors import DeviceError, InputError
 from plsos.formats.load import problem_from_dict
+from plsos.problem.problem import Problem
 from plsos.results.result import Result, uninterrupted
 from plsos.runtime.messages import printable, spelling
 from plsos.solver.pipeline import solve
-from plsos.study.grid import SweepRun
+from plsos.study.grid import Series, SweepRun
 
-LATER_COLUMNS = {"control_bound": 2, "control_error": 2, "source": 3}
+_COUNTS = ("queries", "gates", "two_qubit_gates")
+
+LATER_COLUMNS = {"control_bound": 2, "control_error": 2, "source": 3} | dict.fromkeys(
+    ("degree", "estimate_error", *_COUNTS, "shots_to_close"), 4
+)
 """The format of results.csv that adds each. A table has the lowest format that holds its rows."""
 
 FAILED = "failed"
 """The status of a run that ended in an error."""
+
+ROUNDING = 1e-10
+"""A bracket under this share of the objective's size is closed. Those of `certify` end near 1e-13,
+and those of `anneal` are still narrowing at 1e-9."""
 
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
 _FORMULA = re.compile(r"""(^|;)(?="*[=+\-@＝＋－＠])|^(?=[\s'])""")
@@ -61,6 +70,28 @@ class Row:
     control_bound: float | None = None
     control_error: float | None = None
     source: str | None = None
+    degree: int | None = None
+    estimate_error: float | None = None
+    queries: int | None = None
+    gates: int | None = None
+    two_qubit_gates: int | None = None
+    shots_to_close: int | None = None
+
+    @property
+    def series(self) -> Series:
+        return Series(*(vars(self)[name] for name in Series._fields))
+
+
+def size_of(problem: Problem) -> float:
+    """The objective's largest coefficient, which sets the scale of its rounding errors."""
+    return float(max(map(abs, problem.objective.terms.values()), default=0))
+
+
+def is_closed(lower: float | None, upper: float | None, size: float) -> bool:
+    """Whether only rounding is left of a bracket, for an objective of this size."""
+    if lower is None or upper is None:
+        return False
+    return upper - lower <= ROUNDING * max(size, abs(upper))
 
 
 def solve_run(run: SweepRun, **more: Any) -> Result:
@@ -87,18 +118,24 @@ def solve_run(run: SweepRun, **more: Any) -> Result:
 def execute(run: SweepRun, **more: Any) -> Row:
     """The run's row, whatever becomes of it."""
     try:
-        result = solve_run(run, **more).to_dict()
+        solved = solve_run(run, **more)
     except (InputError, DeviceError) as error:
         return failure(run, str(error))
     except Exception as error:
         return failure(run, f"{type(error).__name__}: {error}")
+    result, size = solved.to_dict(), size_of(solved.problem)
     usage, control = result["usage"], result.get("control", {})
+    closed = (p.shots for p in solved.history if is_closed(p.lower_bound, p.upper_bound, size))
     stated = ("status", "lower_bound", "estimate", "upper_bound", "order", "message", "source")
     counted = ("gibbs_states", "circuits", "qubits", "max_degree", "acceptance", "seconds")
     return replace(
         failure(run, ""),
         **{name: result[name] for name in stated},
-        **{name: usage[name] for name in counted},
+        **{name: usage[name] for name in (*counted, *_COUNTS)},
+        estimate_error=result.get("estimate_error"),
+        shots_to_close=next(closed, None)
+        if is_closed(solved.lower_bound, solved.upper_bound, size)
+        else None,
         shots_used=usage["shots"],
         cost_usd=usage.get("cost_usd"),
         control_bound=control.get("lower_bound", control.get("upper_bound")),
@@ -106,17 +143,18 @@ def execute(run: SweepRun, **more: Any) -> Row:
 
 
 def failure(run: SweepRun, reason: str) -> Row:
-    noise = {} if run.profile is None else run.profile.noise
-    depolarizing, readout = (float(noise.get(name, 0)) for name in ("depolarizing", "readout"))
-    axes = (run.device, run.method, run.encoding, depolarizing, readout, run.shots, run.seed)
-    return Row(*axes, FAILED, message=reason)
+    place = run.series._asdict()
+    return Row(**place, shots=run.shots, seed=run.seed, status=FAILED, message=reason)
 
 
 def to_csv(rows: Sequence[Row], *, control: bool = False) -> str:
     """Every float has the digits that give it back exactly."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    version = 3 if any(row.source for row in rows) else 2 if control else 1
+    filled = (
+        n for name, n in LATER_COLUMNS.items() if any(vars(r)[name] is not None for r in rows)
+    )
+    version = max([2 if control else 1, *filled])
     names = [field.name for field in fields(Row) if LATER_COLUMNS.get(field.name, 1) <= version]
     writer.writerow(["format", *names])
     for row in rows:

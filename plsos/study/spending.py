@@ -16,7 +16,7 @@ from pathlib import Path
 from plsos.backends.accounting.cap import Uncapped
 from plsos.backends.accounting.journal import Journal, recorded_run
 from plsos.backends.accounting.ledger import Ledger
-from plsos.backends.accounting.price import dollars, in_full
+from plsos.backends.accounting.price import Price, dollars, in_full
 from plsos.backends.machines import price_of
 from plsos.errors import InputError
 from plsos.runtime.messages import option
@@ -35,7 +35,10 @@ class Budget:
         notice: Callable[[str], None],
     ) -> None:
         self._limit, self._folder, self._notice = limit, folder / "journals", notice
-        self._spent = {run.key: self._read(run)[0] for run in runs if run.paid}
+        self._spent = {self._journal(run): self._read(run)[0] for run in runs if run.paid}
+        if self._spent:  # the runs of the folder's other grids count too
+            for path in set(self._folder.glob("*.journal")) - self._spent.keys():
+                self._spent[path] = self._billed(path, None)[0]
 
     def check(self, pending: Sequence[SweepRun]) -> None:
         """Refuse unless the worst case of these runs fits beside all that has been spent."""
@@ -67,10 +70,10 @@ class Budget:
         for run in pending:
             assert self._limit is not None
             self._folder.mkdir(exist_ok=True)
-            others = sum(self._spent.values()) - self._spent[run.key]
+            others = sum(self._spent.values()) - self._spent[self._journal(run)]
             left = Decimal(in_full(max(self._limit - others, Fraction(0))))
             row = execute(run, max_cost=left, journal=self._journal(run))
-            self._spent[run.key] = spent = self._read(run)[0]
+            self._spent[self._journal(run)] = spent = self._read(run)[0]
             if row.cost_usd is None:
                 row = replace(row, cost_usd=float(spent))
             yield run, row
@@ -79,13 +82,13 @@ class Budget:
         return self._folder / f"{run.shots}-{run.seed}-{run.key}.journal"
 
     def _read(self, run: SweepRun) -> tuple[Fraction, Fraction]:
-        """All that the run may have been billed, and the part of it that a resumed run reuses."""
-        path = self._journal(run)
-        journal = (
-            Journal(path, recorded_run(path), run.seed, chosen=True) if path.exists() else None
-        )
+        price = price_of(run.profile) if run.profile and run.profile.remote else None
+        return self._billed(self._journal(run), price)
+
+    def _billed(self, path: Path, price: Price | None) -> tuple[Fraction, Fraction]:
+        """All that a run may have been billed, and the part of it that a resumed run reuses."""
+        journal = Journal(path, recorded_run(path), 0, chosen=False) if path.exists() else None
         try:
-            price = price_of(run.profile) if run.profile and run.profile.remote else None
             ledger = Ledger(journal, self._notice, price)
         finally:
             if journal is not None:

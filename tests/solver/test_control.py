@@ -63,7 +63,7 @@ def test_a_sweep_has_its_column_and_its_line(tmp_path):
     study = plsos.sweep(EXAMPLE_2, control=True, **options)
     with open(tmp_path / "results.csv", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    assert [row["format"] for row in rows] == ["3", "3"]
+    assert [row["format"] for row in rows] == ["4", "4"]
     errors = [float(row["control_error"]) for row in rows]
     assert errors == [study.reference - row.control_bound for row in study.rows]
     assert study.curves[0].controls == tuple(errors)

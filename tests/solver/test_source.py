@@ -1,5 +1,6 @@
 """Who did the work."""
 
+import csv
 import re
 from pathlib import Path
 
@@ -52,10 +53,11 @@ def test_a_plain_program_has_one(device, source):
     assert result.source == source
 
 
-def test_a_sweep_s_table_has_it_in_format_3(tmp_path):
+def test_a_sweep_s_table_has_it_where_format_3_had(tmp_path):
     plsos.sweep("x^4 - x", shots=1000, seeds=1, workers=1, out=tmp_path)
     sample = Path(__file__).parents[1] / "study" / "format-3.csv"
     now, then = (
         path.read_text("utf-8").splitlines() for path in (tmp_path / "results.csv", sample)
     )
-    assert now[0] == then[0] and now[1].startswith("3,") and now[1].endswith(",circuits")
+    assert now[0].startswith(f"{then[0]},") and now[1].startswith("4,")
+    assert next(csv.DictReader(now))["source"] == "circuits"

@@ -2,6 +2,7 @@
 
 import io
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -51,6 +52,60 @@ def test_no_budget_is_promised_under_the_floor_or_on_a_flat_curve():
     assert "out of reach" in str(curve(ROOT_LAW, floor=2e-4).shots_for(1e-4))
     assert curve({10: [1, 2, 3], 100: [1, 1.9, 3]}).shots_for(0.1).shots is None
     assert curve(ROOT_LAW, floor=9e-4).fit.shots == (10**2, 10**4)
+
+
+BUDGETS = [10**k for k in range(1, 11)]
+
+
+@pytest.mark.parametrize("slope", [-0.5, -1, -2])
+def test_the_fit_leaves_out_the_flat_start_and_the_plateau(slope):
+    rng, covered = np.random.default_rng(1), 0
+    law = {n: (np.clip(n, 1e3, 1e8) / 1e3) ** slope for n in BUDGETS}
+    for _ in range(40):
+        fit = curve({n: list(e * rng.lognormal(sigma=0.3, size=5)) for n, e in law.items()}).fit
+        assert 1e3 <= fit.shots[0] <= 1e5 and 1e6 <= fit.shots[-1] <= 1e8 and not fit.bent
+        covered += fit.interval[0] <= slope <= fit.interval[1]
+    assert covered >= 0.95 * 40 - 3 * math.sqrt(40 * 0.95 * 0.05)
+
+
+def test_a_plateau_is_not_extrapolated_and_a_bend_is_named():
+    stuck = curve({10: [1], 100: [0.1], 1000: [0.01], 10**4: [1e-3], 10**5: [0.9e-3]})
+    assert stuck.fit.slope == pytest.approx(-1) and stuck.shots_for(1e-4).shots is None
+    assert "bent" in str(curve({10: [1], 100: [1e-4], 1000: [1e-6], 10**4: [1e-7]}).fit)
+
+
+def closing(first):
+    """Errors of 1/shots, and closed from the budget `first`, or ten times that for seed 0."""
+    rows = []
+    for shots in BUDGETS:
+        for seed in range(3):
+            closed = shots >= (first if seed else 10 * first)
+            error = 1e-17 if closed else 1 / shots
+            row = Row("d", "certify", "dense", 0.0, 0.0, shots, seed, "bounded", -error, 0.0, 0.0)
+            row = replace(row, reference=0.0, error=error, estimate=-(shots**-0.5))
+            rows.append(replace(row, shots_to_close=first // 2 + seed if closed else None))
+    return curves_of(rows, 1e-19)[0]
+
+
+def test_closed_runs_are_counted_and_not_fitted():
+    found = closing(10**4)
+    assert (found.fit.slope, found.fit.shots) == (pytest.approx(-1), (10, 100, 1000))
+    assert found.closed[2:5] == (0, 2 / 3, 1)
+    assert found.shots_to_close[2:5] == (None, 5001.5, 5001)
+    assert found.estimate_fit.slope == pytest.approx(-0.5)
+    assert found.shots_for(1e-6).shots == 10**4
+    assert closing(100).fit is None
+    assert closing(10**10).fit.slope == pytest.approx(-1)
+
+
+def test_the_picture_has_the_estimate_and_the_closed_runs_on_a_short_axis():
+    found = closing(10**4)
+    (bound,) = draw([found], found.floor, "").axes
+    estimate, share, took = bound.child_axes
+    assert 1e-6 < bound.get_ylim()[0] < bound.get_ylim()[1] < 10
+    assert estimate.lines[0].get_ydata() == pytest.approx([n**-0.5 for n in BUDGETS])
+    assert tuple(share.lines[0].get_ydata()) == found.closed
+    assert took.lines[0].get_ydata()[-1] == 5001
 
 
 def test_runs_with_no_bound_count_and_are_marked():

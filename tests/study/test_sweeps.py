@@ -2,6 +2,7 @@
 
 import csv
 import math
+import shutil
 import signal
 import subprocess
 import sys
@@ -123,13 +124,101 @@ def test_the_same_call_resumes_and_another_is_refused(local, tmp_path, quick):
 
     assert len(plsos.sweep(QUARTIC, **GRID, out=tmp_path, progress=stop).rows) == 5
     before = contents(tmp_path)
-    for problem, change in [("x^2", {}), (QUARTIC, {"seeds": 2}), (QUARTIC, {"device": "noisy"})]:
-        with pytest.raises(plsos.InputError, match="another folder with out"):
+    for problem, change, words in [
+        ("x^2", {}, "another problem"),
+        (QUARTIC, {"order": 3}, "order=2, but this one has order=3"),
+        (QUARTIC, {"control": True}, "no control, but this one has control=True"),
+        (QUARTIC, {"form": "sos"}, 'no form, but this one has form="sos"'),
+        (
+            QUARTIC,
+            {"device": replace(find_profile("noisy"), name="lightning")},
+            "named 'lightning'",
+        ),
+    ]:
+        with pytest.raises(plsos.InputError, match=f"{words}.*another folder with out"):
             plsos.sweep(problem, **GRID | change, out=tmp_path)
     assert contents(tmp_path) == before
     quick.clear()
     assert timeless(plsos.sweep(QUARTIC, **GRID, out=tmp_path).rows) == timeless(local.rows)
     assert [(r.seed, r.shots) for r in quick if r.shots > 3] == [(2, 600), (3, 300), (3, 600)]
+
+
+def table_of(folder):
+    return list(csv.DictReader((folder / "results.csv").read_text("utf-8").splitlines()))
+
+
+def test_a_sweep_grows_by_what_is_new_and_loses_nothing(local, tmp_path, quick):
+    first = plsos.sweep(QUARTIC, shots=600, seeds=[3], out=tmp_path).rows
+    quick.clear()
+    grown = plsos.sweep(QUARTIC, shots=[600, 300], seeds=[3, 2], out=tmp_path)
+    assert [(run.seed, run.shots) for run in quick] == [(2, 300), (2, 600), (3, 300)]
+    assert grown.rows[-1].seconds == first[0].seconds
+    alone = [row.lower_bound for row in local.rows if row.seed > 1 and row.shots > 3]
+    assert [row.lower_bound for row in grown.rows] == alone
+    wider = plsos.sweep(QUARTIC, shots=300, seeds=[2], device="classical", out=tmp_path)
+    assert [curve.label for curve in wider.curves] == ["lightning", "classical"]
+    before = contents(tmp_path)
+    quick.clear()
+    again = plsos.sweep(
+        QUARTIC, shots=300, seeds=[2], device=["classical", "lightning"], out=tmp_path
+    )
+    assert (again.rows, again.planned, quick) == (wider.rows, 5, [])
+    assert contents(tmp_path) == before
+
+
+def test_a_method_may_join_with_options_of_its_own(tmp_path, quick):
+    cell = {"shots": 10, "seeds": 1, "device": "classical", "out": tmp_path}
+    paper = {"epsilon": 0.5, "known_lower": -1, "updates": "fast"}
+    plsos.sweep("x^2 + x", **cell)
+    plsos.sweep("x^2 + x", **cell, method=["paper", "anneal"], **paper)
+    plsos.sweep("x^2 + x", **cell, method="paper", **paper)
+    assert len(plsos.sweep("x^2 + x", **cell).rows) == 2
+    assert [run.method for run in quick] == ["anneal", "anneal", "paper"]  # the floor is first
+    with pytest.raises(plsos.InputError, match=r"epsilon=0\.5, but this one has epsilon=0\.4"):
+        plsos.sweep("x^2 + x", **cell, method="paper", **paper | {"epsilon": 0.4})
+
+
+def test_no_noise_is_one_level_however_it_is_spelled(tmp_path, quick):
+    cell = {"shots": 40, "seeds": 1, "device": replace(find_profile("noisy"), noise={})}
+    plsos.sweep("x^2 + x", **cell, out=tmp_path)
+    quick.clear()
+    assert len(plsos.sweep("x^2 + x", **cell, noise=[0.01, 0], out=tmp_path).rows) == 2
+    assert [run.series.depolarizing for run in quick] == [0.01]
+
+
+def test_degree_is_an_axis_of_certify_and_rows_have_the_run_s_counts(tmp_path, quick):
+    line = "--method anneal,certify --degree 1,2 --shots 2e3 --seeds 1"
+    assert command(["sweep", QUARTIC, *line.split(), "--out", str(tmp_path)]) == 0
+    table = table_of(tmp_path)
+    assert [(row["format"], row["degree"]) for row in table] == [("4", ""), ("4", "1"), ("4", "2")]
+    alone = plsos.solve(QUARTIC, method="certify", degree=2, shots=2e3, seed=1, tol=0, atol=0)
+    for name in ("queries", "gates", "two_qubit_gates"):
+        assert int(table[-1][name]) == getattr(alone.usage, name) > 0
+    whole = plsos.sweep(QUARTIC, method="certify", shots=2e3, seeds=1, out=tmp_path).rows[-1]
+    alone = plsos.solve(QUARTIC, method="certify", shots=2e3, seed=1, tol=0, atol=0)
+    assert whole.degree is None and whole.estimate_error == alone.estimate_error > 0
+
+
+@pytest.mark.parametrize(("release", "control"), [("a5b8c8a", False), ("f073c47", True)])
+def test_a_released_sweep_grows(release, control, tmp_path, quick):
+    released = Path(__file__).parents[1] / "released" / release
+    out = shutil.copytree(released / "sweep", tmp_path / "sweep")
+    before, journal = table_of(out), (out / "sweep.journal").read_bytes()
+    plsos.sweep(released / "problem.toml", shots=[1e4, 200], seeds=1, control=control, out=out)
+    assert [(run.seed, run.shots) for run in quick] == [(1, 200)]
+    assert (out / "sweep.journal").read_bytes().startswith(journal)
+    new, *kept = table_of(out)
+    assert int(new["queries"]) > 0 and {row["queries"] for row in kept} == {""}
+    assert [{name: row[name] for name in before[0]} for row in kept] == [
+        row | {"format": "4"} for row in before
+    ]
+
+
+def test_a_folder_of_format_4_opens_whole(tmp_path, quick):
+    sample = Path(__file__).with_name("format-4")
+    out = shutil.copytree(sample, tmp_path / "sweep")
+    plsos.sweep(QUARTIC, shots=2e3, seeds=1, out=out)
+    assert not quick and table_of(out) == table_of(sample) and len(table_of(out)) == 3
 
 
 def test_someone_elses_table_is_left_alone(tmp_path):
@@ -172,6 +261,10 @@ def test_one_cap_covers_the_sweep_and_its_resumed_parts(tmp_path, quick):
         sweep(2.5)
     assert [row.cost_usd for row in sweep(3).rows] == [1, 1, 1]
     assert len(list((tmp_path / "journals").iterdir())) == 3
+    other = {"shots": 100, "seeds": [4], "device": priced, "out": tmp_path}
+    with pytest.raises(plsos.InputError, match=r"\$4\.00, with the \$3\.00 already spent"):
+        plsos.sweep(QUARTIC, **other, max_cost=3.5)
+    assert [row.cost_usd for row in plsos.sweep(QUARTIC, **other, max_cost=4).rows] == [1] * 4
 
 
 def test_a_remote_sweep_over_its_cap_sends_nothing(tmp_path, quick, ionq_standin):
@@ -203,6 +296,9 @@ def test_the_command_measures_a_maximum_from_the_optimum_given(tmp_path, quick, 
         ("--method=anneal,x", "unknown method 'x'"),
         ("--noise=2", "probability"),
         ("--noise=0.1 --device=lightning", "density-matrix"),
+        ("--degree=1", "use --method certify"),
+        ("--degree=1,1 --method=certify", "twice"),
+        ("--degree=0 --method=certify", "degree must be"),
         ("--accuracy=0", "above 0"),
         ("--optimum=nan", "finite"),
     ],
