@@ -12,10 +12,11 @@ import pennylane as qml
 from pennylane.operation import Operator
 
 from plsos.errors import InputError
-from plsos.gradients.trainable_query import Query, fused_query, turns_of
+from plsos.gradients.trainable_query import Query, fused_query
 from plsos.quantum.encodings.hankel import ALPHA_STEPS
 from plsos.quantum.encodings.hankel_block import HankelBlock, Wiring
 from plsos.quantum.encodings.operators import preparation_angles
+from plsos.quantum.encodings.trainable import turns_of
 from plsos.quantum.measurement.masks import estimate_density, setting_gates
 from plsos.quantum.phases import FINEST_TOLERANCE, round_alpha, tolerance_for
 from plsos.quantum.preparation.qsvt import GibbsCircuit

@@ -1,9 +1,4 @@
-"""One QSVT query of the `lcu` encoding, as an operator whose angles can be trained.
-
-The query is `HankelBlock`'s. Its parameters are the angles of the plain RY gates that PREPARE
-compiles to. Each occurs once in PREPARE and once in its inverse. So a probability has the
-frequencies 1 and 2 in an angle of one query, and four shifted circuits give its derivative.
-"""
+"""One QSVT query of the `lcu` encoding, as an operator whose angles can be trained."""
 
 from __future__ import annotations
 
@@ -13,37 +8,24 @@ from typing import Any
 import numpy as np
 import pennylane as qml
 from autograd.tracer import getval
-from pennylane.operation import Operation, Operator
-from scipy.linalg import block_diag
+from pennylane.operation import Operator
 
 from plsos.quantum.encodings.hankel_block import HankelBlock, Wiring
 from plsos.quantum.encodings.operators import prepare_gates
-from plsos.quantum.gates.elementary import gray_mixing
+from plsos.quantum.encodings.trainable import ONE_MATRIX, TrainableQuery, angles_of
 from plsos.quantum.gates.orthogonal import rotate
 from plsos.quantum.wires import Labels
-from plsos.runtime.types import Floats
-
-ONE_MATRIX = 7
-"""Up to this many wires a simulator gets a query as one matrix, as a gate's overhead is then more
-than its arithmetic."""
 
 
-class Query(Operation):
+class Query(TrainableQuery):
     """Its wires are the encoding's ancillas, the system and, unless `fused`, the work wires.
 
     A fused query decomposes to fixed matrices, so only parameter shift can differentiate it.
     """
 
-    ndim_params = property(lambda self: (0,) * len(self.data))
-    parameter_frequencies = property(lambda self: [(1, 2)] * len(self.data))
-    grad_method = "A"
-
     def __init__(self, *turns: Any, wiring: Wiring, fused: bool, wires: Labels) -> None:
         super().__init__(*turns, wires=wires)
         self.hyperparameters.update(wiring=wiring, fused=fused)
-
-    def label(self, decimals: Any = None, base_label: Any = None, cache: Any = None) -> str:
-        return base_label or "U(w)"
 
     @staticmethod
     def compute_decomposition(
@@ -56,14 +38,8 @@ class Query(Operation):
                 block = HankelBlock(wiring, np.zeros(0), 1.0, 1.0)
                 ancillas, end = block.ancillas, len(wires) - block.work
                 registers = wires[:ancillas], wires[ancillas:end], wires[end:]
-                gates = block.combination(_angles(qml.math.stack(turns)), *map(list, registers))
+                gates = block.combination(angles_of(qml.math.stack(turns)), *map(list, registers))
         return [qml.apply(g) for g in gates] if qml.QueuingManager.recording() else list(gates)
-
-
-def turns_of(angles: Any) -> list[Any]:
-    """PREPARE's RY angles, in the order of its gates."""
-    turns = qml.math.dot(_mixing(len(angles)), angles)
-    return [turns[k] for k in range(len(angles))]
 
 
 def fused_query(angles: Any, wiring: Wiring, wires: Labels) -> list[Operator]:
@@ -89,20 +65,10 @@ def fused_query(angles: Any, wiring: Wiring, wires: Labels) -> list[Operator]:
 @lru_cache(maxsize=64)
 def _fixed(turns: tuple[float, ...], wiring: Wiring, wires: Labels) -> list[Operator]:
     """All but one query of a shifted circuit are the same, so they share their matrices."""
-    gates = fused_query(_angles(np.array(turns)), wiring, wires)
+    gates = fused_query(angles_of(np.array(turns)), wiring, wires)
     if len(wires) > ONE_MATRIX:
         return gates
     return [qml.QubitUnitary(qml.matrix(qml.tape.QuantumScript(gates), wire_order=wires), wires)]
-
-
-def _angles(turns: Any) -> Any:
-    return qml.math.dot(np.linalg.inv(_mixing(len(turns))), turns)
-
-
-@lru_cache(maxsize=8)
-def _mixing(count: int) -> Floats:
-    """From the angles of PREPARE's multiplexed rotations to those of their plain ones."""
-    return block_diag(*(gray_mixing(2**layer) for layer in range(count.bit_length())))
 
 
 def _number(turn: Any) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -10,18 +11,21 @@ from pennylane.operation import Operation, Operator
 from pennylane.wires import Wires
 
 from plsos.errors import InputError
-from plsos.quantum.gates.counts import Gate
+from plsos.quantum.encodings.pauli import PauliSelect
+from plsos.quantum.encodings.trainable_pauli import PauliFamily, PauliQuery
 from plsos.quantum.gates.elementary import operators, preparation
-from plsos.quantum.preparation.qsvt import GibbsCircuit
-from plsos.quantum.users_hamiltonian import Matrix, PauliSum, checked, encoding_of
+from plsos.quantum.pauli_terms import pauli_terms
+from plsos.quantum.preparation.qsvt import GibbsCircuit, circuit_qubits
+from plsos.quantum.users_hamiltonian import Given, PauliSum, checked, encoding_of
 from plsos.quantum.wires import Labels
 
 
 class _Placed(NamedTuple):
     """A checked Hamiltonian, and where each of its circuit's qubits is among the wires."""
 
-    given: PauliSum | Matrix
+    given: Given
     layout: tuple[int, ...]
+    coefficients: tuple[Any, ...]
 
 
 class GibbsPrep(Operation):
@@ -32,12 +36,15 @@ class GibbsPrep(Operation):
     arXiv:2511.14389, and it decomposes to RX, RY, RZ, CNOT, H, X, Y and Z.
 
     A sum of Pauli words is encoded as a linear combination of unitaries, and is never
-    diagonalised. Any other Hamiltonian is diagonalised to compile its gates. H is not trainable.
+    diagonalised. Its coefficients can be trained, under Autograd, JAX and PyTorch. Any other
+    Hamiltonian is diagonalised to compile its gates, and is fixed.
 
     Args:
         hamiltonian: a Hermitian PennyLane operator, or a real or complex matrix.
         wires: `wire_count(hamiltonian)` labels. If an operator's own wires are among them, the
             state is put on those.
+        bound: the largest Σ|c| to allow, for a sum of Pauli words. With it the coefficients move
+            only RY angles. `partition_function`, `jax.jit` and `jax.vmap` need it.
 
     Example:
         >>> H = 0.7 * qml.Z(0) @ qml.Z(1) - 0.4 * qml.X(0)
@@ -55,28 +62,57 @@ class GibbsPrep(Operation):
     grad_method = None
     resource_keys = frozenset({"given"})
 
-    def __init__(self, hamiltonian: Any, wires: Any, id: str | None = None) -> None:
-        placed = _place(hamiltonian, Wires(wires))
-        super().__init__(wires=wires, **_named(id))
-        self.hyperparameters.update(placed._asdict())
+    def __init__(
+        self, hamiltonian: Any, wires: Any, id: str | None = None, *, bound: float | None = None
+    ) -> None:
+        given, layout, coefficients = _place(hamiltonian, Wires(wires), bound)
+        self.num_params, self._bounded = len(coefficients), bound is not None
+        super().__init__(*coefficients, wires=wires, **_named(id))
+        self.hyperparameters.update(given=given, layout=layout)
+
+    def _flatten(self) -> tuple[Any, Any]:
+        data, metadata = super()._flatten()
+        return data, (*metadata, self._bounded)
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: Any) -> GibbsPrep:
-        return cls(_Placed(**dict(metadata[1])), metadata[0])
+        wires, settings, bounded = metadata
+        placed = _Placed(**dict(settings), coefficients=tuple(data))
+        return cls(placed, wires, bound=dict(settings)["given"].bound if bounded else None)
 
     @classmethod
-    def _primitive_bind_call(cls, hamiltonian: Any, wires: Any, id: str | None = None) -> Any:
+    def _primitive_bind_call(
+        cls, hamiltonian: Any, wires: Any, id: str | None = None, *, bound: float | None = None
+    ) -> Any:
         """Under program capture, H is a constant of the operation."""
-        placed = _place(hamiltonian, Wires(wires))
-        return super()._primitive_bind_call(wires=wires, hamiltonian=placed, **_named(id))
+        placed = _place(hamiltonian, Wires(wires), bound)
+        placed = placed._replace(coefficients=tuple(map(float, placed.coefficients)))
+        return super()._primitive_bind_call(
+            wires=wires, hamiltonian=placed, bound=bound, **_named(id)
+        )
 
     @staticmethod
     def wire_count(hamiltonian: Any) -> int:
-        """How many wires it takes for this Hamiltonian."""
+        """How many wires it takes for this Hamiltonian, whatever its coefficients' values."""
         if isinstance(hamiltonian, Operator):
             qml.QueuingManager.remove(hamiltonian)
         with qml.QueuingManager.stop_recording():
-            return GibbsCircuit(encoding_of(checked(hamiltonian))).qubits
+            if (terms := pauli_terms(hamiltonian)) is None:
+                return _circuit_of(checked(hamiltonian)[0]).qubits
+        select = PauliSelect(tuple(terms))
+        return circuit_qubits(2**select.qubits, 2 + select.index_qubits)
+
+    def partition_function(self, acceptance: Any) -> Any:
+        """tr exp(−H), from the chance that the heralds all read 0.
+
+        It is one fixed multiple of that chance for all coefficients of these words and this bound.
+        """
+        if not self._bounded:
+            raise InputError(
+                "without a bound, the acceptance is no fixed multiple of the partition function; "
+                "give GibbsPrep a sum of Pauli words and a bound, the largest Σ|c| to allow"
+            )
+        return acceptance * (math.exp(self.hyperparameters["given"].shift) / self._circuit.gain)
 
     @property
     def herald_wires(self) -> Wires:
@@ -99,30 +135,52 @@ class GibbsPrep(Operation):
 
     @property
     def _circuit(self) -> GibbsCircuit:
-        return GibbsCircuit(encoding_of(self.hyperparameters["given"]))
+        return _circuit_of(self.hyperparameters["given"])
 
     def _register(self, number: int) -> Wires:
         return self.wires.subset(self._circuit.registers(self.hyperparameters["layout"])[number])
 
     @staticmethod
     def compute_decomposition(
-        wires: Any, given: PauliSum | Matrix, layout: tuple[int, ...]
+        *coefficients: Any, wires: Any, given: Given, layout: tuple[int, ...]
     ) -> list[Operator]:
-        gates = operators(_compiled(given, [wires[place] for place in layout]))
-        return [qml.apply(gate) for gate in gates] if qml.QueuingManager.recording() else gates
+        return _queued(_gates(given, coefficients, [wires[place] for place in layout]))
 
 
-@qml.register_resources(lambda given: Counter(getattr(qml, gate.name) for gate in _compiled(given)))
-def _graph_rule(wires: Any, given: PauliSum | Matrix, layout: tuple[int, ...]) -> None:
-    GibbsPrep.compute_decomposition(wires, given, layout)
+def _resources(given: Given) -> Counter[Any]:
+    zeros = (0.0,) * len(given.words) if isinstance(given, PauliFamily) else ()
+    gates = _opened(_gates(given, zeros, range(_circuit_of(given).qubits)))
+    return Counter(qml.resource_rep(type(gate), **gate.resource_params) for gate in gates)
+
+
+@qml.register_resources(_resources)
+def _graph_rule(*coefficients: Any, wires: Any, given: Given, layout: tuple[int, ...]) -> None:
+    _queued(_opened(_gates(given, coefficients, [wires[place] for place in layout])))
 
 
 qml.add_decomps(GibbsPrep, _graph_rule)
 
 
-def _compiled(given: PauliSum | Matrix, labels: Labels | None = None) -> list[Gate]:
-    circuit = GibbsCircuit(encoding_of(given))
-    return preparation(circuit, labels or range(circuit.qubits))
+def _circuit_of(given: Given) -> GibbsCircuit:
+    return given.circuit() if isinstance(given, PauliFamily) else GibbsCircuit(encoding_of(given))
+
+
+def _gates(given: Given, coefficients: tuple[Any, ...], labels: Labels) -> list[Operator]:
+    with qml.QueuingManager.stop_recording():
+        if isinstance(given, PauliFamily):
+            return given.gates(coefficients, labels)
+        return operators(preparation(_circuit_of(given), labels))
+
+
+def _opened(gates: list[Operator]) -> list[Operator]:
+    """The same in PennyLane's own gates, for which its graph has rules."""
+    with qml.QueuingManager.stop_recording():
+        parts = (g.decomposition() if isinstance(g, PauliQuery) else [g] for g in gates)
+        return [gate for part in parts for gate in part]
+
+
+def _queued(gates: list[Operator]) -> list[Operator]:
+    return [qml.apply(gate) for gate in gates] if qml.QueuingManager.recording() else gates
 
 
 def _named(id: str | None) -> dict[str, str]:
@@ -130,17 +188,20 @@ def _named(id: str | None) -> dict[str, str]:
     return {} if id is None else {"id": id}
 
 
-def _place(hamiltonian: Any, wires: Wires) -> _Placed:
+def _place(hamiltonian: Any, wires: Wires, bound: float | None) -> _Placed:
     if isinstance(hamiltonian, _Placed):
         return hamiltonian
     if isinstance(hamiltonian, Operator):
         qml.QueuingManager.remove(hamiltonian)
     with qml.QueuingManager.stop_recording():
-        given = checked(hamiltonian)
-        circuit = GibbsCircuit(encoding_of(given))
+        given, coefficients = checked(hamiltonian, bound)
+        needed = _circuit_of(given).qubits
+        if isinstance(given, PauliSum) and len(wires) < needed:
+            given = given.without_zeros()  # a fixed H may leave out their wires
+        circuit = _circuit_of(given)
     if len(wires) != circuit.qubits:
         raise InputError(
-            f"this Hamiltonian needs {circuit.qubits} wires, not {len(wires)}; "
+            f"this Hamiltonian needs {needed} wires, not {len(wires)}; "
             "GibbsPrep.wire_count gives that number"
         )
     layout = list(range(len(wires)))
@@ -148,4 +209,4 @@ def _place(hamiltonian: Any, wires: Wires) -> _Placed:
         own, start = wires.indices(hamiltonian.wires), 1 + circuit.encoding.ancillas
         layout = [place for place in layout if place not in own]
         layout[start:start] = own
-    return _Placed(given, tuple(layout))
+    return _Placed(given, tuple(layout), coefficients)

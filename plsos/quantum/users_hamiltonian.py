@@ -16,9 +16,12 @@ from plsos.mmw.power import iterate, lowest_energy
 from plsos.quantum.encodings import BlockEncoding
 from plsos.quantum.encodings.dense import Reflection, alpha_for
 from plsos.quantum.encodings.pauli import PauliBlock, PauliSelect
+from plsos.quantum.encodings.trainable_pauli import PauliFamily
+from plsos.quantum.pauli_terms import is_traced, pauli_terms, value_of
 from plsos.quantum.phases import FINEST_TOLERANCE, MAX_DEGREE, round_alpha
 from plsos.quantum.qsvt_polynomials import OFFSET, Cosh, Plateau
 from plsos.quantum.wires import system_qubits
+from plsos.runtime.settings import non_negative
 
 ERROR = 1e-5
 """The error allowed in the heralded state, in norm."""
@@ -33,6 +36,14 @@ Above it the lowest energy is estimated from products with the sparse H, on up t
 PRODUCTS, MARGIN = 300, 0.5
 """The products in that estimate, and the energy that is added to it for safety."""
 
+LARGEST_SUM = 13.0
+"""The most that a trainable Σ|c| may be. Above it, ERROR would need a finer polynomial than
+FINEST_TOLERANCE."""
+
+BOUND_STEP = 0.5
+"""Where no bound is given, Σ|c| is rounded up to a multiple of this, so that steps of training
+share their phases. It costs up to 40% of the acceptance."""
+
 
 @dataclass(frozen=True)
 class PauliSum:
@@ -41,6 +52,10 @@ class PauliSum:
     words: tuple[str, ...]
     coefficients: tuple[float, ...]
     qubits: int
+
+    def without_zeros(self) -> PauliSum:
+        kept = {word: c for word, c in zip(self.words, self.coefficients, strict=True) if c}
+        return PauliSum(tuple(kept), tuple(kept.values()), self.qubits)
 
 
 @dataclass(frozen=True)
@@ -58,23 +73,65 @@ class Matrix:
         return f"Matrix({self.size}×{self.size})"
 
 
-def checked(hamiltonian: Any) -> PauliSum | Matrix:
-    """Raises `InputError` unless it is a Hermitian operator or matrix of fixed, finite numbers."""
+Given = PauliSum | Matrix | PauliFamily
+
+
+def checked(hamiltonian: Any, bound: float | None = None) -> tuple[Given, tuple[Any, ...]]:
+    """What fixes the circuit, and the coefficients that are left to train.
+
+    Raises `InputError` unless it is a Hermitian operator or matrix of finite numbers.
+    """
+    if (terms := pauli_terms(hamiltonian)) is None:
+        return _matrix(hamiltonian, bound), ()
+    words, coefficients = tuple(terms), tuple(terms.values())
+    if bound is not None and not 0 < non_negative("bound", bound) <= LARGEST_SUM:
+        raise InputError(f"bound must be above 0 and at most {LARGEST_SUM:g}, not {bound!r}")
+    if None in (known := list(map(value_of, coefficients))):
+        if bound is None:
+            raise InputError(
+                "under jax.jit or jax.vmap the coefficients have no values to choose the circuit "
+                "by; give GibbsPrep a bound, the largest Σ|c| to allow"
+            )
+        return PauliFamily(words, float(bound), ERROR), _nan_unless_allowed(coefficients, bound)
+    values = np.array(known)
+    _require_hermitian(values, values.conj())
+    total = float(np.abs(values).sum())
+    if bound is None:
+        # An array of qml.numpy asks for a gradient by default, even where none is being taken.
+        asked = total <= LARGEST_SUM and any(map(qml.math.requires_grad, coefficients))
+        if not asked and not any(map(is_traced, coefficients)):
+            return PauliSum(words[:-1], tuple(values.real[:-1].tolist()), len(words[0])), ()
+        if total > LARGEST_SUM:
+            raise InputError(
+                f"a trainable Hamiltonian may have Σ|c| up to {LARGEST_SUM:g}, not {total:.6g}; "
+                "scale it down, or leave out its multiple of the identity"
+            )
+        bound = BOUND_STEP * math.ceil(total / BOUND_STEP)
+    if total > bound * (1 + ASYMMETRY):
+        raise InputError(f"Σ|c| is {total:.6g}, which is above the bound of {bound:g}; raise bound")
+    return PauliFamily(words, float(bound), ERROR), tuple(map(qml.math.real, coefficients))
+
+
+def _nan_unless_allowed(coefficients: tuple[Any, ...], bound: float) -> tuple[Any, ...]:
+    """Compiled code cannot raise an error, and must not give a wrong state or gradient."""
+    values = qml.math.stack(coefficients)
+    sizes = qml.math.abs(values)
+    real = qml.math.max(qml.math.abs(qml.math.imag(values))) <= ASYMMETRY * qml.math.max(sizes)
+    allowed = real & (qml.math.sum(sizes) <= bound * (1 + ASYMMETRY))
+    return tuple(qml.math.real(values) * qml.math.where(allowed, 1.0, np.nan))
+
+
+def _matrix(hamiltonian: Any, bound: float | None) -> Matrix:
     operator = isinstance(hamiltonian, qml.operation.Operator)
-    if any(map(_is_traced, hamiltonian.data if operator else [hamiltonian])):
+    entries = qml.pytrees.flatten(hamiltonian)[0]
+    if bound is not None or any(map(is_traced, entries)):
         raise InputError(
-            "the Hamiltonian is compiled to fixed gates, so it cannot be trained or traced; give "
-            "plain numbers, or use GibbsState"
+            "only the coefficients of a sum of Pauli words can be trained or given a bound, since "
+            "any other Hamiltonian is diagonalised to compile its gates; write it as "
+            "qml.Hamiltonian(coefficients, terms), with qml.pauli_decompose(M) for a fixed matrix M"
         )
     if operator and not hamiltonian.wires:
         raise InputError("the Hamiltonian acts on no wire")
-    if operator and (sentence := hamiltonian.pauli_rep) is not None:
-        wires = hamiltonian.wires
-        terms = {"".join(word[w] for w in wires): complex(c) for word, c in sentence.items()}
-        values = np.array(list(terms.values()))
-        _require_hermitian(values, values.conj())
-        kept = {word: c.real for word, c in terms.items() if c.real and word.strip("I")}
-        return PauliSum(tuple(kept), tuple(kept.values()), len(wires))
     try:
         matrix = qml.matrix(hamiltonian) if operator else hamiltonian
         matrix = np.array(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=complex)
@@ -130,13 +187,6 @@ def _lowest_energy(given: PauliSum) -> float:
     matrix, top = sentence.to_mat(range(given.qubits), "csr"), sum(map(abs, given.coefficients))
     start = np.random.default_rng(0).standard_normal((2**given.qubits, 1))
     return float(lowest_energy(*iterate(matrix, start, top, PRODUCTS)))
-
-
-def _is_traced(value: Any) -> bool:
-    interface = qml.math.get_interface(value)
-    if interface == "torch":
-        return bool(value.requires_grad)
-    return interface in ("autograd", "jax") and type(value).__name__.endswith(("Box", "Tracer"))
 
 
 def _require_hermitian(values: Any, mirrored: Any) -> None:

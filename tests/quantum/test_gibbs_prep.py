@@ -118,11 +118,6 @@ def test_bad_input(hamiltonian, wires, message):
         plsos.GibbsPrep(hamiltonian, wires)
 
 
-def test_a_gradient_is_refused_and_not_given_as_zero():
-    with pytest.raises(plsos.InputError, match="cannot be trained"):
-        qml.grad(lambda c: prep(c * qml.X(0)).degree * c)(qml.numpy.array(0.3))
-
-
 def test_graph_decomposition_has_a_rule_for_it():
     hamiltonian = 0.7 * qml.Z(0) - 0.4 * qml.X(0)
     prep = plsos.GibbsPrep(hamiltonian, range(plsos.GibbsPrep.wire_count(hamiltonian)))

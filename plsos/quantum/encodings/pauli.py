@@ -66,6 +66,11 @@ class PauliSelect:
                 gates.append(multiplexed_ry(np.pi * y, [*index, wire]))
         return gates
 
+    @property
+    def marks(self) -> Floats:
+        """The flag's angle for each term's number and sign: π, unless both are 0."""
+        return np.pi * np.sign(np.arange(2 ** (self.index_qubits + 1)))
+
     @cached_property
     def products(self) -> tuple[NDArray[Any], Ints, Ints]:
         """What the gates multiply to in each term: factor·Xˣ·Zᶻ, where x and z are masks of bits.
@@ -128,7 +133,7 @@ class PauliBlock:
         """The flag is turned before and after the combination, unless the others are at 0."""
         (flag, *prepared), select, angles = ancillas, self.select, self._angles()
         *index, sign = prepared
-        turns = np.pi * np.sign(np.arange(2 ** len(prepared)))
+        turns = select.marks
         if self.simulated:
             mark = SparseGate(layers_matrix([turns]), [*prepared, flag])
             selection = SparseGate(select.matrix, [*index, *system])
