@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pkgutil import resolve_name
@@ -139,6 +139,11 @@ class DeviceOracle:
             self.tally.fidelity = float(self.measurement.calibrate(by_size, rounds, execute))
         return self.tally.fidelity
 
+    def largest(self) -> Gates:
+        """Those of the largest circuit so far."""
+        counts = (gate_counts(circuit, self.limits.lattice) for circuit in self._deepest.values())
+        return max(counts, default=Gates())
+
     def on(self, runner: Runner, rng: np.random.Generator) -> DeviceOracle:
         """The same circuits and estimator on another runner, which costs nothing."""
         limits, amplify = self.limits, self.amplified
@@ -215,7 +220,7 @@ class DeviceOracle:
 
     def _largest(self) -> tuple[int, int] | None:
         try:
-            counts = [gate_counts(c, self.limits.lattice) for c in self._deepest.values()]
+            gates = self.largest()
         except DecompositionUndefinedError:  # as for a gate of the user's own
             return None
-        return astuple(max(counts, default=Gates()))
+        return gates.total, gates.two_qubit

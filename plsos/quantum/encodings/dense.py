@@ -162,12 +162,19 @@ class Dense:
         return 2 * orthogonal_cost(system_qubits(size))
 
     def by_count(self, basis: Monomials) -> Footprint:
-        return _compiled(basis.size)
+        """Its angles are those of H = 0, so the formula says which gates are rotations."""
+        counted, formula = _compiled(basis.size), self.by_formula(basis)
+        fixed, step = (
+            replace(kinds, total=own.total, two_qubit=own.two_qubit)
+            for kinds, own in ((formula.fixed, counted.fixed), (formula.step, counted.step))
+        )
+        return replace(counted, fixed=fixed, step=step)
 
     def by_formula(self, basis: Monomials, terms: int | None = None) -> Footprint:
         """It is exact."""
         cost = self.least_gates(basis.size)
-        fixed = end_gates(basis.size) + Gates(cost, cost // 4 * 2)
+        pairs = cost // 4 * 2
+        fixed = end_gates(basis.size) + Gates(cost, pairs, rotations=cost - pairs)
         step = SINGLE + rotation_gates(system_qubits(basis.size)) + PHASE
         return Footprint(circuit_qubits(basis.size, 1), 0, fixed, step, False)
 

@@ -9,7 +9,7 @@ import pennylane as qml
 from pennylane.operation import Operation, Operator
 
 from plsos.quantum.gates.brickwork import MOST_QUBITS, bricks, fitted_angles
-from plsos.quantum.gates.counts import CNOT, SINGLE, Gate, Gates, rotation_gates
+from plsos.quantum.gates.counts import CNOT, ROTATION, Gate, Gates, rotation_gates
 from plsos.quantum.gates.orthogonal import orthogonal_gates
 from plsos.quantum.wires import Labels
 from plsos.runtime.types import Floats
@@ -55,7 +55,7 @@ class Isometry(BasisChange):
     @property
     def gate_counts(self) -> Gates:
         count = len(bricks(len(self.wires), len(self.columns)))
-        return len(self.wires) * SINGLE + count * (CNOT + 2 * SINGLE)
+        return len(self.wires) * ROTATION + count * (CNOT + 2 * ROTATION)
 
 
 def isometry(basis: Floats, columns: list[int], wires: Labels) -> Operator:

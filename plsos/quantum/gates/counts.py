@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import add
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -22,35 +23,56 @@ class Gate(NamedTuple):
     angles: tuple[float, ...] = ()
 
 
+ROTATION_ERROR = 1e-9
+"""The error of each rotation in Clifford and T gates, as in `pennylane.estimator`."""
+
+T_PER_ROTATION = round(1.149 * math.log2(1 / ROTATION_ERROR) + 9.2)
+"""The mean of repeat-until-success synthesis (Bocharov, Roetteler and Svore, arXiv:1404.5320)."""
+
+
 @dataclass(frozen=True, order=True)
 class Gates:
-    """Elementary gates, and the CNOTs among them."""
+    """Elementary gates, and the CNOTs among them. Only these two counts are compared.
+
+    All are Clifford gates but `eighths`, which turn by an odd multiple of π/4 as T and T† do, and
+    `rotations`, which turn by any angle.
+    """
 
     total: int = 0
     two_qubit: int = 0
+    eighths: int = field(default=0, compare=False)
+    rotations: int = field(default=0, compare=False)
 
     def __add__(self, other: Gates) -> Gates:
-        return Gates(self.total + other.total, self.two_qubit + other.two_qubit)
+        return Gates(*map(add, vars(self).values(), vars(other).values()))
 
     def __rmul__(self, times: int) -> Gates:
-        return Gates(times * self.total, times * self.two_qubit)
+        return Gates(*(times * count for count in vars(self).values()))
+
+    @property
+    def t_gates(self) -> int:
+        """The T gates of the same circuit in Clifford and T gates."""
+        return self.eighths + T_PER_ROTATION * self.rotations
 
     @classmethod
     def of(cls, gates: Sequence[Gate]) -> Gates:
-        return cls(len(gates), sum(len(gate.wires) == 2 for gate in gates))
+        turns = [4 * angle / math.pi % 2 for gate in gates for angle in gate.angles]
+        pairs, eighths = sum(len(gate.wires) == 2 for gate in gates), turns.count(1)
+        return cls(len(gates), pairs, eighths, len(turns) - eighths - turns.count(0))
 
     @classmethod
     def most(cls, counts: Iterable[Gates]) -> Gates:
         """The most of each kind."""
-        totals, pairs = zip((0, 0), *((c.total, c.two_qubit) for c in counts), strict=True)
-        return cls(max(totals), max(pairs))
+        return cls(*map(max, zip(*(vars(c).values() for c in (cls(), *counts)), strict=True)))
 
 
-SINGLE, CNOT, TOFFOLI = Gates(1), Gates(1, 1), Gates(15, 6)
-PHASE = SINGLE + 2 * CNOT
+SINGLE, CNOT = Gates(1), Gates(1, 1)
+EIGHTH, ROTATION = Gates(1, eighths=1), Gates(1, rotations=1)
+TOFFOLI = 2 * SINGLE + 6 * CNOT + 7 * EIGHTH
+PHASE = ROTATION + 2 * CNOT
 """The IsingZZ that applies one QSVT phase."""
 
-WIDE_FLIP = Gates(64, 24)
+WIDE_FLIP = Gates(64, 24, eighths=28, rotations=2)
 """Times c², this bounds PennyLane's X gate with c controls and no work wire."""
 
 
@@ -93,8 +115,8 @@ def end_gates(size: int) -> Gates:
     low, *higher = (bit for bit in range(size.bit_length()) if size >> bit & 1)
     pairs = low * SINGLE + system_qubits(size) * CNOT
     if higher:
-        controlled = higher[-1] - low + len(higher) - 1
-        pairs += controlled * (2 * SINGLE + 2 * CNOT) + (len(higher) + 1) * SINGLE
+        pairs += (higher[-1] - low) * (2 * EIGHTH + 2 * CNOT) + len(higher) * SINGLE
+        pairs += ROTATION + (len(higher) - 1) * (2 * ROTATION + 2 * CNOT)
     return pairs + 2 * SINGLE + PHASE + setting_cost(size)
 
 
@@ -104,7 +126,7 @@ def setting_cost(size: int) -> Gates:
 
 def rotation_gates(controls: int) -> Gates:
     """A multiplexed RY."""
-    return (1 << controls) * (SINGLE + CNOT) if controls else SINGLE
+    return (1 << controls) * (ROTATION + CNOT) if controls else ROTATION
 
 
 NODE = 2 * TOFFOLI + 2 * CNOT

@@ -28,7 +28,16 @@ from plsos.runtime.memory import available_memory
 from plsos.runtime.messages import option
 from plsos.solver.blocks import Blocks
 
-FIGURES = ("qubits", "max_degree", "gates", "two_qubit_gates", "circuits", "shots", "cost_usd")
+FIGURES = (
+    "qubits",
+    "max_degree",
+    "gates",
+    "two_qubit_gates",
+    "t_gates",
+    "circuits",
+    "shots",
+    "cost_usd",
+)
 
 MOST_BUILT = 8_000
 """Circuits are built for bases with this many matrix entries in all: about a second's work."""
@@ -40,8 +49,9 @@ Source = Literal["counted", "formula"]
 class Resources:
     """The most that a run takes, with one encoding on one device.
 
-    `gates` and `two_qubit_gates` are those of the largest circuit. `cost_usd` is None where the
-    price is unknown. `sources` marks each figure, and `reasons` says why it does not fit.
+    `gates`, `two_qubit_gates` and `t_gates` are those of the largest circuit, the last in Clifford
+    and T gates. `cost_usd` is None where the price is unknown. `sources` marks each figure, and
+    `reasons` says why it does not fit.
     """
 
     encoding: str
@@ -50,6 +60,7 @@ class Resources:
     max_degree: int
     gates: int
     two_qubit_gates: int
+    t_gates: int
     circuits: int
     shots: int
     cost_usd: float | None
@@ -70,6 +81,7 @@ class Circuits:
         if blocks.diagonal:
             self._rounds, self._settings = plan.rounds, bases.total()
         self._footprints: list[tuple[int, Footprint]] = []
+        self._whole: list[Footprint] = []
         self._qubits, entries = 0, MOST_BUILT if blocks.listed else 0
         for basis in sorted(bases, key=lambda basis: -basis.size):
             if built := basis.size**2 <= entries:
@@ -79,6 +91,7 @@ class Circuits:
             else:
                 bound = encoding.by_formula(basis, count_terms(basis) if built else None)
                 footprint = encoding.by_count(basis) if built else bound
+            self._whole.append(footprint)
             if plan.face and not blocks.diagonal:
                 footprint, bound = (encoding.on_face(f, basis) for f in (footprint, bound))
             self._footprints.append((basis.size, footprint))
@@ -106,7 +119,7 @@ class Circuits:
             # A run stops short of the limit, which no circuit reaches later than a 2×2 dense one.
             sized = [(p.at(min(degree, p.deepest(limits.gates))), p.counted) for p in prints]
             if self._amplify:
-                sized = [(Gates(limits.gates, limits.gates), False)]
+                sized = [(Gates(limits.gates, limits.gates, rotations=limits.gates), False)]
             degree = min(degree, Dense().by_formula(Monomials(1, 1)).deepest(limits.gates))
         gates, counted = max(sized, default=(Gates(), True))
 
@@ -127,6 +140,7 @@ class Circuits:
             max_degree=degree,
             gates=gates.total,
             two_qubit_gates=gates.two_qubit,
+            t_gates=max((g.t_gates for g, _ in sized), default=0),
             circuits=circuits,
             shots=shots,
             cost_usd=None if price is None else float(price.worst(shots, circuits, size)),
@@ -134,6 +148,21 @@ class Circuits:
             fits=not reasons,
             reasons=reasons,
         )
+
+    def usual(self, most: Resources) -> tuple[int, Gates] | None:
+        """The degree and the gates of a large problem's run; None if they are those of `most`.
+
+        Shots that are spread over every entry of a large block resolve only a small H. So `dense`
+        stays at its lowest degree, as does a textbook method, which starts from H = 0. Otherwise
+        the degree nears its bound: α sums many coefficients, and a diagonal takes few shots.
+        """
+        if self._amplify or not most.shots:
+            return None
+        degree = most.max_degree
+        if (self._encoding.any_basis or self._plan.textbook) and not self.blocks.diagonal:
+            degree = min(degree, self._encoding.lowest_degree(tolerance_for(most.shots)))
+        gates = max(footprint.at(degree) for footprint in self._whole)
+        return (degree, gates) if gates.total <= most.gates else None
 
     def _tasks(self, profile: Profile, limits: Limits, shots: int) -> int:
         most = limits.max_shots or max(shots, 1)
@@ -164,8 +193,6 @@ class Circuits:
             if limits.gates is not None:
                 gates = max(self._fewest_gates(limits), self._encoding.least_gates(size))
             reasons += misfits(profile, limits, qubits, held, gates)
-            if self._plan.textbook and self._amplify:
-                reasons.append("this method has no bound on the shot noise of amplified circuits")
             batch = int(FIRST_BATCH * size) if self._plan.textbook else FEWEST**2
             batch = size if self.blocks.diagonal else batch
             if shots < (fewest := self._settings * max(limits.min_shots, batch)):

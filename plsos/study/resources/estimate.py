@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from functools import cache
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache, cached_property, partial
 from pkgutil import resolve_name
 from typing import Any
 
@@ -25,6 +26,7 @@ from plsos.solver.diagonal import spins_for
 from plsos.solver.methods import DEFAULT_METHOD, METHODS
 from plsos.solver.options import SolveOptions
 from plsos.study.resources.circuits import FIGURES, Circuits, Resources
+from plsos.study.resources.expected import Expected, as_bounded, expected
 from plsos.study.resources.truncated import on_truncated
 
 FORMAT = 1
@@ -42,10 +44,17 @@ class Estimate(Resources):
     blocks: int
     largest_block: int
     comparison: tuple[Resources, ...]
-    plan: DevicePlan | None = None
+    plan: DevicePlan | None
+    _expect: Callable[[], Expected] = field(repr=False, compare=False)
+
+    @cached_property
+    def expected(self) -> Expected:
+        """What a typical run takes. It is found on first use, which may take some seconds."""
+        return self._expect()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self)}
+        fields = asdict(replace(self, _expect=lambda: self.expected))  # which copies no problem
+        return {"format": FORMAT, "expected": asdict(fields.pop("_expect")()), **fields}
 
 
 def estimate(
@@ -63,10 +72,15 @@ def estimate(
     measure: str | None = None,
     mitigate: bool | None = None,
     max_cost: float | None = None,
+    tol: float = SolveOptions.tol,
+    atol: float | None = None,
+    known_lower: float | None = None,
 ) -> Estimate:
     """Upper bounds on the `usage` of `plsos.solve` with the same arguments, at every seed.
 
-    A run that is too large is not refused: its `fits` is false, and `reasons` says why.
+    Its `expected` has the figures of a typical run. Only those depend on `tol`, `atol` and
+    `known_lower`. A run that is too large is not refused: its `fits` is false, and `reasons` says
+    why.
 
     Raises:
         InputError: for bad input.
@@ -89,9 +103,10 @@ def estimate(
             f"only a run shows where {option('order', 'auto')} stops; give a number, or none"
         )
     budget = whole("shots", shots, 1, MOST_SHOTS)
-    shallow: dict[str, Any] = {"degree": degree, "measure": measure, "mitigate": mitigate}
-    shallow |= {"method": method, "shots": budget, "max_cost": max_cost}
-    options = SolveOptions(device=device, encoding=encoding, amplify=amplify, **shallow)
+    given: dict[str, Any] = {"degree": degree, "measure": measure, "mitigate": mitigate}
+    given |= {"method": method, "shots": budget, "max_cost": max_cost}
+    given |= {"tol": tol, "atol": atol, "known_lower": known_lower}
+    options = SolveOptions(device=device, encoding=encoding, amplify=amplify, **given)
     if options.degree is None and measure not in (None, "entries"):
         raise InputError(f"there is no estimate for {option('measure', measure)} on whole circuits")
     problem = load_problem(problem, subject_to)
@@ -129,6 +144,15 @@ def estimate(
 
     chosen, own = (_classical(relaxation()), None) if profile is None else on(profile, encoding)
     bases = circuits[encoding].bases
+    if profile is None or not bases:
+        expect = partial(as_bounded, chosen, "No circuit runs.")
+    elif own is not None:
+        expect = partial(
+            as_bounded, chosen, "The plan fixes the degree, and may use all its shots."
+        )
+    else:
+        options = replace(options, device=profile, sparse=sparse)
+        expect = partial(expected, problem, order, options, profile, circuits[encoding], chosen)
     return Estimate(
         **vars(chosen),
         order=order,
@@ -136,6 +160,7 @@ def estimate(
         largest_block=max((basis.size for basis in bases), default=1),
         comparison=tuple(on(p, name)[0] for p in profiles for name in ENCODINGS),
         plan=own,
+        _expect=expect,
     )
 
 
@@ -143,5 +168,5 @@ def _classical(blocks: Blocks) -> Resources:
     reasons = tuple(filter(None, [blocks.obstacle]))
     sources: Any = dict.fromkeys(FIGURES, "counted")
     return Resources(
-        DEFAULT_ENCODING, CLASSICAL, 0, 0, 0, 0, 0, 0, 0.0, sources, not reasons, reasons
+        DEFAULT_ENCODING, CLASSICAL, 0, 0, 0, 0, 0, 0, 0, 0.0, sources, not reasons, reasons
     )

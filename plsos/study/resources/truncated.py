@@ -33,6 +33,7 @@ def on_truncated(
         max_degree=plan.degree if bill.sizes else 0,
         gates=bill.gates.total,
         two_qubit_gates=bill.gates.two_qubit,
+        t_gates=bill.gates.t_gates,
         circuits=limits.tasks(plan.rounds * bill.circuits, shots),
         shots=shots,
         cost_usd=free if bill.price is None else float(bill.cost(plan.rounds, shots)),

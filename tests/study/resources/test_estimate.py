@@ -70,7 +70,7 @@ def test_it_bounds_the_papers_method(objective, options):
     usage = plsos.solve(objective, known_lower=-2, seed=1, **options).usage
     assert found.fits and usage.circuits and usage.qubits <= found.qubits <= usage.qubits + 1
     assert usage.max_degree <= found.max_degree and usage.circuits <= found.circuits
-    assert not plsos.estimate(objective, amplify=True, **options).fits
+    assert plsos.estimate(objective, amplify=True, **options).fits
 
 
 def test_it_bounds_amplified_circuits(monkeypatch):
@@ -137,7 +137,8 @@ def test_a_hundred_variables_are_estimated_and_not_refused(no_devices, order):
     assert found.largest_block == math.comb(100 + order, order)
     assert found.qubits == 2 + 2 * math.ceil(math.log2(found.largest_block))
     assert not any(entry.fits for entry in found.comparison)
-    assert set(found.sources.values()) == {"formula"}
+    assert set(found.sources.values()) == {"formula"} == {found.expected.source}
+    assert 0 < found.expected.max_degree < found.max_degree
 
 
 def test_the_json_has_every_figure_and_every_pair(no_devices, capsys):
