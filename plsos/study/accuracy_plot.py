@@ -39,6 +39,10 @@ class Edges(NamedTuple):
     top: float
 
 
+NO_SCALE = Edges(1.0, 1e6)
+"""Where no error is finite and above rounding, the axis has only its edges."""
+
+
 def draw(curves: Sequence[Curve], floor: float | None, against: str) -> Figure:
     """The other panels are `child_axes` of the proved bound's, which is the figure's one axes."""
     edges, closing = _edges(curves, floor), any(any(curve.closed) for curve in curves)
@@ -48,19 +52,26 @@ def draw(curves: Sequence[Curve], floor: float | None, against: str) -> Figure:
     figure.suptitle(against, y=1 - 0.1 / height, fontsize="medium", parse_math=False, usetex=False)
     bound = figure.add_axes((0.08, under / height, 0.41, TALL / height))
     budgets = [budget for curve in curves for budget in curve.shots] or [1]
-    bound.set(xscale="log", xlim=(min(budgets) / 1.6, max(budgets) * 1.6))
+    first, last = math.floor(math.log10(min(budgets))), math.ceil(math.log10(max(budgets)))
+    bound.set(xscale="log", xlim=(10.0**first / 1.6, 10.0**last * 1.6))
     estimate = bound.inset_axes((1.21, 0, 1, 1), sharex=bound, sharey=bound)
     bound.set(yscale="log", ylim=(edges.bottom / 1.8, edges.top * 1.8))
     _label(bound, "error of the proved bound")
-    _label(estimate, "error of the estimate, which is not proved")
+    _label(estimate, "error of the estimate")
+    if edges == NO_SCALE:
+        for axes in (bound, estimate):
+            axes.tick_params(axis="y", which="both", left=False, labelleft=False)
     for index, curve in enumerate(curves):
         _bound(bound, curve, index, len(curves), edges)
         _medians(estimate, curve, index, curve.estimates, curve.estimate_fit, edges)
         stated = np.array(curve.standard_errors, dtype=float)
         estimate.plot(curve.shots, np.clip(stated, *edges), color=_style(index)["color"], **STATED)
-    if floor is not None and edges.bottom <= floor < math.inf:
+    if floor is not None and edges.bottom <= floor <= edges.top:
         bound.axhline(floor, color="black", ls=":")
     if closing:
+        bound.axhspan(edges.bottom / 1.8, edges.bottom * 1.8, color="0.9", zorder=0)
+        beside = bound.get_yaxis_transform()
+        bound.text(1.01, edges.bottom, "closed", va="center", size="x-small", transform=beside)
         _closed_runs(bound, curves)
     # Labels are set afterwards, as a legend drops any that starts with an underscore.
     legend = figure.legend(
@@ -78,12 +89,14 @@ def _edges(curves: Sequence[Curve], floor: float | None) -> Edges:
         medians += [*map(np.median, runs), *curve.estimates]
         others += [*np.concatenate(runs), *curve.controls, *filter(None, curve.standard_errors)]
     others = [error for error in others if 0 < error < math.inf]
-    medians = [error for error in medians if 0 < error < math.inf] or others or [1.0]
+    medians = [error for error in medians if 0 < error < math.inf] or others
+    if not medians:
+        return NO_SCALE
     shown = [error for error in [*medians, *others] if error <= max(medians) * OUTLIER]
     if floor is not None and min(medians) / OUTLIER <= floor < math.inf:
         shown.append(floor)
     top = 2 * max(shown)
-    return Edges(max(min(shown) / 3, top / 10**MOST_DECADES), top)
+    return Edges(max(min(shown) / 5, top / 10**MOST_DECADES), top)
 
 
 def _open_errors(curve: Curve) -> list[list[float]]:
@@ -127,21 +140,23 @@ def _closed_runs(bound: Axes, curves: Sequence[Curve]) -> None:
         bound.inset_axes((left, -(SHORT + GAP) / TALL, 1, SHORT / TALL), sharex=bound)
         for left in (0, 1.21)
     )
-    # A run may close before its first shot, and a log axis has no 0.
-    needed = [np.maximum(np.array(curve.shots_to_close, dtype=float), 1) for curve in curves]
+    needed = [np.array(curve.shots_to_close, dtype=float) for curve in curves]
     every = np.concatenate(needed)
-    took.set(yscale="log", ylim=(np.nanmin(every) / 4, np.nanmax(every) * 4))
+    took.set_yscale("symlog", linthresh=1)  # a run may close before its first shot
+    took.set_ylim(np.nanmin(every) // 10, np.nanmax(every) * 10 + 10)
+    took.locator_params(axis="y", numticks=4)
     share.set_ylim(-0.1, 1.1)
     share.yaxis.set_major_formatter(PercentFormatter(1))
     _label(share, "runs closed")
     _label(took, "shots to close")
     for index, curve in enumerate(curves):
         share.plot(curve.shots, curve.closed, **_style(index))
-        took.plot(curve.shots, needed[index], **_style(index))
+        took.plot(curve.shots, needed[index], clip_on=False, **_style(index))
 
 
 def _label(axes: Axes, quantity: str) -> None:
     axes.set(xlabel="budget of shots", ylabel=quantity)
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.25)
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 import numpy as np
+from scipy.special import stdtrit
 
 from plsos.runtime.types import Floats
 
@@ -21,6 +22,9 @@ RESAMPLES = 2000
 
 FEWEST_SEEDS = 3
 """Resampling fewer errors than this says nothing of their spread."""
+
+FEWEST_BUDGETS = 4
+"""With three, a line has one residual, and Student's t makes 13 standard errors of it."""
 
 CLEARANCE = 2.0
 """A median within this factor of the floor, or of a flat part's level, is mostly that level."""
@@ -31,6 +35,9 @@ FLAT = -0.1
 FLAT_SHARE = 1 / 3
 """Nor is a slope under this share of the whole curve's. `anneal` starts at a fifth of its own."""
 
+LEVEL_SHARE = 0.6
+"""The same, for medians within `CLEARANCE` of one level, which scatter alone may have tilted."""
+
 BEND = 3.0
 """A median that is off the line by this factor is more than three seeds' scatter explains."""
 
@@ -40,7 +47,8 @@ class Fit:
     """ln(median error) = intercept + slope · ln(shots), over the budgets in `shots`.
 
     `interval` holds 95% of the slopes found when each budget's runs are resampled. The fall
-    is `bent` if it is no power law, and the slope is then only its average over these budgets.
+    is `bent` if it is no power law. The slope is then only its average over these budgets, and
+    the interval also allows for the medians' distance from the line.
     """
 
     slope: float
@@ -73,7 +81,8 @@ def fit_fall(
     slope, intercept = np.polyfit(x, np.log(medians[used]), 1)
     if slope > FLAT:
         return None
-    interval = None
+    residuals = np.log(medians[used]) - intercept - slope * x
+    bent, interval = bool(np.abs(residuals).max() > math.log(BEND)), None
     if min(len(errors[i]) for i in used) >= FEWEST_SEEDS:
         rng = np.random.default_rng(0)  # the same rows give the same interval
         draws = [rng.choice(errors[i], (RESAMPLES, len(errors[i]))) for i in used]
@@ -81,18 +90,27 @@ def fit_fall(
         slopes = _slopes(x, resampled.T)
         if len(slopes) >= 0.95 * RESAMPLES:
             low, high = np.quantile(slopes, [0.025, 0.975])
-            interval = (float(low), float(high))
-    bent = np.abs(np.log(medians[used]) - intercept - slope * x).max() > math.log(BEND)
-    return Fit(float(slope), float(intercept), interval, tuple(shots[i] for i in used), bool(bent))
+            margin = _margin(x, residuals) if bent else 0
+            interval = (float(min(low, slope - margin)), float(max(high, slope + margin)))
+    return Fit(float(slope), float(intercept), interval, tuple(shots[i] for i in used), bent)
+
+
+def _margin(x: Floats, residuals: Floats) -> float:
+    """Half the width of Student's 95% interval for the slope of a least-squares line."""
+    if len(x) < FEWEST_BUDGETS:
+        return 0.0
+    freedom = len(x) - 2
+    return stdtrit(freedom, 0.975) * math.sqrt(residuals @ residuals / freedom / (len(x) * x.var()))
 
 
 def _flat_start(x: Floats, y: Floats) -> int:
     """How many of the first points are at the level of the longest opening that does not fall."""
     slopes = {length: np.polyfit(x[:length], y[:length], 1)[0] for length in range(len(x), 1, -1)}
     for length, slope in slopes.items():
-        if slope > min(FLAT, FLAT_SHARE * slopes[len(x)]):
-            high = y > np.median(y[:length]) - math.log(CLEARANCE)
-            return int(np.flatnonzero(high)[-1]) + 1
+        height = (y - np.median(y[:length])) / math.log(CLEARANCE)
+        share = LEVEL_SHARE if np.abs(height[:length]).max() < 1 else FLAT_SHARE
+        if slope > min(FLAT, share * slopes[len(x)]):
+            return int(np.flatnonzero(height > -1)[-1]) + 1
     return 0
 
 

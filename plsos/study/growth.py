@@ -81,8 +81,9 @@ def _compare(
     folder: Folder, names: tuple[str, ...], then: Mapping[str, Any], now: Mapping[str, Any]
 ) -> None:
     def spelled(name: str, value: object) -> str:
-        unset = value is None or (value is False and name != "mitigate")
-        return f"no {option(name)}" if unset else option(name, value)
+        if value is False and name == "mitigate":  # which differs from leaving it out
+            return f"{option(name)} turned off"
+        return f"no {option(name)}" if value is None or value is False else option(name, value)
 
     for name in names:
         if then.get(name) != now.get(name):
