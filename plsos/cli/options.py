@@ -118,6 +118,7 @@ _FLAGS: dict[str, tuple[Any, str | None, str]] = {
     "known-lower": (float, "L", "For the paper's method: below the minimum, or above the maximum."),
     "failure-probability": (float, "P", "That noise voids the paper's guarantee.  [default: 0.01]"),
     "updates": (str, "U", "The paper's method: fast or printed steps.  [default: fast]"),
+    "derived-trace": (bool, None, "The paper's method: assume no smaller trace than it derives."),
     "measure": (
         str,
         "W",

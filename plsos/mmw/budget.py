@@ -36,8 +36,8 @@ problems, from 1e3 to 1e9 shots, no row sum passed 0.33·√shots or 350."""
 class Plan(NamedTuple):
     """The most rounds that a method measures in one attempt, and whether it uses a `face`.
 
-    A `textbook` method keeps every monomial, holds H under no ceiling, and takes no amplified
-    shots. A setting gets at least `batch` shots. Unless it is `bounded`, H has no ceiling either.
+    A `textbook` method keeps every monomial, and holds H under no ceiling; nor does one that is not
+    `bounded`. A setting gets at least `batch` shots.
     """
 
     rounds: int

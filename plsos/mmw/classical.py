@@ -32,7 +32,7 @@ class ClassicalOracle:
     """An `Oracle` that has no limits and spends no shots."""
 
     any_basis = entries = True
-    samples = amplified = False
+    samples = False
     finder: RowFinder | None = None
     truncation: Truncation | None = None
     observer: Observer | None = None

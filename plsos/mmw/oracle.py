@@ -172,6 +172,9 @@ class TraceOracle(Protocol):
     """Whether it runs circuits, and so spends the shots that it is given."""
     truncation: Truncation | None
     """What its circuits prepare on a face, if that is not exp(−H)."""
+    acceptance: Callable[[int], float]
+    """The least share of shots accepted at H = 0, on a block with up to this many shots. Shot
+    noise in exp(−H) has a variance in inverse proportion to it."""
 
     def least_shots(self, pencil: Pencil, face: Face | None = None) -> Ints:
         """The fewest shots that measure each block once; 0 where it needs no circuit."""
@@ -206,8 +209,6 @@ class Oracle(TraceOracle, Protocol):
 
     any_basis: bool
     """Whether a Hamiltonian may have a `basis`. Encodings built on monomials cannot take one."""
-    amplified: bool
-    """Whether it uses amplitude amplification, whose shot noise `Confidence` does not bound."""
     entries: bool
     """Whether it measures every entry of a state, or else only the traces, by Hadamard tests."""
     finder: RowFinder | None
@@ -223,12 +224,6 @@ class Oracle(TraceOracle, Protocol):
 
     def admit(self, size: int) -> None:
         """Raise `InputError` if a block of this size is more than the device can hold."""
-
-    def acceptance(self, shots: int) -> float:
-        """The least share of shots accepted at H = 0, on a block with up to this many shots.
-
-        Shot noise in exp(−H) has a variance in inverse proportion to it.
-        """
 
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
         """Whether this Hamiltonian's circuits are within the device's limits."""

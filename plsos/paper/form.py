@@ -51,6 +51,7 @@ class Program:
     the units of the task, is offset + slope·λ*.
 
     `prove`, if the form has one, tries to turn a flat X into a certificate for the task's problem.
+    With `spare`, the last block only takes up the trace that a solution does not need.
     """
 
     pencil: Pencil
@@ -62,6 +63,7 @@ class Program:
     slope: float
     accuracy: Accuracy
     prove: Callable[[Floats], Certificate | None] | None = None
+    spare: bool = False
 
     def value(self, level: float) -> float:
         """A value of tr(CX), in the units of the task."""

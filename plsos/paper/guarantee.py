@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from plsos.mmw.updates.bisection import Search
+from plsos.mmw.updates.feasibility import Search
 from plsos.paper.form import Program
 from plsos.results.record import Assumption, Guarantee
 
@@ -25,6 +25,9 @@ def guarantee(
     """
     accuracy = program.accuracy
     assumptions = accuracy.assumptions
+    if found.trace < 1:
+        smaller = f"Some optimal Gram matrix needs at most {found.trace:.3g} of the derived trace"
+        assumptions = (*assumptions, Assumption(smaller, False))
     if failure is not None:
         assumptions = (*assumptions, shot_assumption(failure))
 
@@ -44,6 +47,9 @@ def guarantee(
     if best is not None and best < low - slack:
         return without_ends("a feasible point lies beyond the interval, so an assumption fails")
     return Guarantee(low - slack, high + slack, accuracy.theorem, assumptions)
+
+
+AMPLIFIED = Assumption("The margins of plain circuits hold for amplified ones too", False)
 
 
 def shot_assumption(failure: float) -> Assumption:

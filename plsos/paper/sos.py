@@ -30,6 +30,7 @@ def program(scaled: Scaled, accuracy: Accuracy, *, inequality: bool = False) -> 
         slope=-scaled.unit,
         accuracy=accuracy,
         prove=partial(certify, scaled),
+        spare=True,
     )
 
 

@@ -37,7 +37,7 @@ def _draw_arcs(
     for side, direction, face in ((sides, -1, "black"), (~sides, 1, "white")):
         angles = np.linspace(1.35, -1.35, side.sum() + 2)[1:-1]
         places[side] = np.column_stack([direction * np.cos(angles), np.sin(angles)])
-        axes.scatter(*places[side].T, s=45, c=face, edgecolors="black", zorder=3)
+        axes.scatter(places[side, 0], places[side, 1], s=45, c=face, edgecolors="black", zorder=3)
     for label, (x, y) in zip(map(str, graph.vertices), places, strict=True):
         text = plain(label if len(label) <= MAX_LABEL else label[: MAX_LABEL - 1] + "…")
         align = "right" if x < 0 else "left"

@@ -11,7 +11,7 @@ from plsos.errors import InputError
 from plsos.mmw.stopping import StopReason
 from plsos.mmw.updates.bisection import FAILURE, Search, search
 from plsos.mmw.updates.feasibility import TraceOneSdp
-from plsos.paper.guarantee import shot_assumption
+from plsos.paper.guarantee import AMPLIFIED, shot_assumption
 from plsos.relaxation.pencil import Pencil
 from plsos.relaxation.slater import lowest_eigenvalue, slater_point
 from plsos.results.record import Assumption, Guarantee
@@ -71,7 +71,7 @@ def _offer(bounds: SdpBounds, found: Search, trace: float, run: Run) -> None:
     theorem = "Lemma 36" if standard.sdp.inequality.any() else "Lemma 14"
     assumptions = [Assumption(f"Every feasible X has a trace of at most {trace:.6g}", True)]
     if run.oracle.tally.shots:
-        assumptions.append(shot_assumption(FAILURE))
+        assumptions += [shot_assumption(FAILURE), *[AMPLIFIED] * bool(run.options.amplify)]
     norm = None if bounds.infeasible else _dual_norm(standard, standard.rhs / trace, found.low)
     if norm is None:
         reason = "no strictly feasible X was found, so nothing bounds the dual solution's norm"

@@ -141,7 +141,7 @@ def solve_checked(sdp: Sdp, options: SolveOptions, clock: Clock) -> SdpResult:
     assert work is not None
 
     def ascends(options: SolveOptions) -> bool:
-        return centre is not None and (plan is not None or options.measure != "entries")
+        return centre is not None and not options.released
 
     def identity(options: SolveOptions) -> dict[str, Any]:
         arrays = (*sdp.entries.coords, sdp.entries.data, sdp.rhs, sdp.inequality)

@@ -48,7 +48,9 @@ class FlipSearch(RoundingSearch):
 
     def polish(self, point: Floats) -> None:
         if np.isfinite(point).all():
-            self._take(self._flipped(self._flips.nearest(np.array([point], dtype=float))[0]))
+            rounded = self._flips.nearest(np.array([point], dtype=float))
+            self._take(self._flipped(rounded[0]))
+            self._take(rounded)  # as floats may have led the flips just outside the set
 
     def _noise(self, point: Floats) -> float:
         return 0.0

@@ -21,7 +21,7 @@ TENURE, TENURE_SHARE = 10, 0.1
 PRICE_RISE = 1.3
 """The price of a violation rises by this in each step outside the set, and falls in each inside."""
 
-FEASIBLE = 1e-9
+FEASIBLE = 1e-12
 """A violation under this share of a constraint's largest coefficient counts as none."""
 
 

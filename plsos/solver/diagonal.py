@@ -12,7 +12,7 @@ MOST_ANNEALED = 24
 
 def may_ascend(options: SolveOptions, rows: int) -> bool:
     """An option that asks for every entry, or for circuits made of monomials, is followed."""
-    if options.method == "paper" or options.form or options.amplify:
+    if options.method == "paper" or options.form or options.amplify or options.released:
         return False
     if options.measure not in (None, "shadows") or options.encoding == "arithmetic":
         return False

@@ -24,8 +24,15 @@ def identity_of(problem: Problem, order: int, options: SolveOptions) -> dict[str
         "amplify": bool(options.amplify),
         **{name: vars(options)[name] for name in ("encoding", "method", *OPTIONAL[:4])},
         **optional_keys(options),
-        **({"ascent": True} if spins_for(problem, order, options) else {}),
+        **({"steps": 2} if _has_new_steps(problem, order, options) else {}),
     }
+
+
+def _has_new_steps(problem: Problem, order: int, options: SolveOptions) -> bool:
+    """Whether `options.released` would change its circuits."""
+    refines = options.method == "paper" and options.epsilon is None and options.updates != "printed"
+    grows = options.method == "certify" and options.degree is None
+    return not options.released and (refines or grows or bool(spins_for(problem, order, options)))
 
 
 def optional_keys(options: SolveOptions) -> dict[str, Any]:
@@ -37,6 +44,7 @@ def optional_keys(options: SolveOptions) -> dict[str, Any]:
         "measure": options.measure != "entries" and options.measure,
         "degree": options.degree,
         "mitigate": bool(options.mitigate),
+        "derived_trace": bool(options.derived_trace),
         "preparer": options.preparer is not None,
     }
     return {name: value for name, value in keys.items() if value}
@@ -48,15 +56,11 @@ def _has_begun(options: SolveOptions, identity: Identity) -> bool:
 
 
 def migrated(options: SolveOptions, identity: Identity) -> SolveOptions:
-    """Without `updates`, a journal of the paper's method resumes with the printed ones.
+    """A journal resumes with the steps that it began with.
 
-    A journal that measured every entry under diagonal constraints goes on doing so.
+    Without `updates`, those of the paper's method may be the printed ones.
     """
-    journals = options.journal is not None or options.max_cost is not None
-    if journals and options.measure is None and identity(options).get("ascent"):
-        entries = replace(options, measure="entries")
-        return entries if _has_begun(entries, identity) else options
+    older = [replace(options, released=True)]
     if options.updates is None and "updates" in optional_keys(options):
-        printed = replace(options, updates="printed")
-        return printed if _has_begun(printed, identity) else options
-    return options
+        older.insert(0, replace(options, updates="printed", released=True))
+    return next((other for other in older if _has_begun(other, identity)), options)

@@ -64,7 +64,7 @@ METHODS = {
         plan="plsos.mmw.updates.bisection:PLAN",
         forms=("sos", "simplex", "orthonormal", "sphere", "ball"),
         measures=("entries", "traces", "rows"),
-        takes=("epsilon", "known_lower", "failure_probability", "updates"),
+        takes=("epsilon", "known_lower", "failure_probability", "updates", "derived_trace"),
         guarantees=True,
     ),
 }

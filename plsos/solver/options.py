@@ -43,6 +43,7 @@ class SolveOptions(Settings):
     known_lower: float | None = None
     failure_probability: float | None = None
     updates: str | None = None
+    derived_trace: bool = False
     measure: str | None = None
     degree: int | None = None
     mitigate: bool | None = None
@@ -54,6 +55,8 @@ class SolveOptions(Settings):
     notice: Callable[[str], None] | None = None
     on_round: Callable[[Round], object] | None = None
     preparer: Callable[[Any], Any] | None = None
+    released: bool = False
+    """No keyword: it takes the steps of the releases that wrote journals of format 1."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -70,6 +73,7 @@ class SolveOptions(Settings):
             "sparse": bool(self.sparse) or None,
             "degree": self.degree,
             "mitigate": bool(self.mitigate) or None,
+            "derived_trace": bool(self.derived_trace) or None,
             **{name: vars(self)[name] for name in OPTIONAL},
         }
         for name, value in given.items():

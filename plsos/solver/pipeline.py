@@ -53,6 +53,7 @@ def solve(
     known_lower: float | None = None,
     failure_probability: float | None = None,
     updates: str | None = None,
+    derived_trace: bool = False,
     measure: str | None = None,
     degree: int | None = None,
     mitigate: bool | None = None,
@@ -92,6 +93,8 @@ def solve(
             `maximize`, an upper bound. It is needed unless one follows from the problem.
         failure_probability: the chance, 0.01 by default, that shot noise voids the guarantee.
         updates: for the paper's method, "fast" (the default), or "printed" for its own step.
+        derived_trace: for the paper's method with shots, keep the bound on the trace that it
+            derives. By default it assumes a smaller one, which gives a far better estimate.
         measure: "entries" (the default) reads every entry of a state, and "hadamard" each trace
             from one qubit. For certify, "shadows" reads a few random bases a round.
             For the paper's method, "search" amplifies a violated row.

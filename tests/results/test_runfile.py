@@ -232,7 +232,7 @@ def test_any_size_lifts_the_limit_on_work(check, monkeypatch):
         ("[" * 200_000, "nested"),
         ("[]", "not a run file"),
         (edited('"format": 1', '"format": true'), "not a run file"),
-        (edited('"format": 1', '"format": 3'), "reads formats 1 and 2"),
+        (edited('"format": 1', '"format": 4'), "reads formats 1 to 3"),
     ],
     ids=range(7),
 )

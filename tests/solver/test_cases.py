@@ -66,7 +66,9 @@ def test_cases_close_what_a_low_order_cannot(problem, optimum, tmp_path):
     result = solve(problem)
     bound, sign = (result.upper_bound, -1) if problem.maximize else (result.lower_bound, 1)
     assert result.status == "optimal" and 0 <= sign * (optimum - bound) <= 1e-4 * abs(optimum)
-    assert saved(result, tmp_path)["format"] == 1 + isinstance(result.certificate, Cases)
+    run = saved(result, tmp_path)
+    rounded = '"rounding"' in json.dumps(run["certificate"])
+    assert run["format"] == (3 if rounded else 1 + isinstance(result.certificate, Cases))
     assert all(
         sign * ((m.upper_bound if sign < 0 else m.lower_bound) or bound) <= sign * bound
         for m in result.history

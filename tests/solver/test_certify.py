@@ -73,7 +73,8 @@ def test_several_minimizers_blocks_and_hidden_kernels(problem, options, minimum)
 
 @pytest.mark.parametrize(("options", "within"), [({"device": "classical"}, 1e-3), ({}, 0.05)])
 def test_a_relaxation_that_is_not_tight_gets_a_lower_level(options, within):
-    value, result = relaxation_value(TRIANGLE, 1), certify(TRIANGLE, **options)
+    cube = Problem(TRIANGLE.objective, ["x^2 <= 1", "y^2 <= 1", "z^2 <= 1"])
+    value, result = relaxation_value(cube, 1), certify(cube, **options)
     assert result.status == "bounded" and value - within < result.lower_bound <= value + 1e-6
 
 

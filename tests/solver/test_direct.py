@@ -63,7 +63,7 @@ def test_an_unbounded_chain_closes_on_its_face(any_size):
 
 
 def test_a_relaxation_that_is_not_tight_is_annealed(any_size):
-    problem = plsos.Problem("x*y + y*z + x*z", ["x^2 == 1", "y^2 == 1", "z^2 == 1"])
+    problem = plsos.Problem("x*y + y*z + x*z", ["x^2 <= 1", "y^2 <= 1", "z^2 <= 1"])
     result = solve(problem, order=1)
     assert "no annealing" not in result.message
     assert result.lower_bound == pytest.approx(-1.5, abs=1e-4)

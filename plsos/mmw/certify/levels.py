@@ -30,11 +30,14 @@ from plsos.runtime.types import Floats, Ints
 STAGES, ROUNDS, FEWEST_ROUNDS = 8, 25, 4
 """A plan has up to 8 stages of 25 rounds. Each stage ends in a proof, which exponentiates H."""
 
-PLAN = Plan(2 * STAGES * ROUNDS, face=True)
+FACE_STAGES = 16
+"""On the face, the stages' shots depend on the problem alone, and there may be so many."""
+
+PLAN = Plan((FACE_STAGES + STAGES) * ROUNDS, face=True)
 """One plan on the face, and one at lower levels."""
 
 GROWTH = 2.0
-"""Each stage has this many times the spare shots of the last, so an easy problem spends few."""
+"""Each stage has this many times the shots of the last, so an easy problem spends few."""
 
 EXACT_STAGES, EXACT_ROUNDS = 12, 60
 """Without shots, the most stages on a face, and half the most at lower levels; and their rounds."""
@@ -70,17 +73,34 @@ def proposal_at(
     return Proposal(0.0, gram, errors=np.zeros(len(equations.face.sizes)))
 
 
+def _growing(first: int, shots: int) -> list[Ints]:
+    """The rounds of each stage that these shots reach; none unless they pay for a whole stage.
+
+    The last stage has the rounds that are left, and they are no smaller than those before it.
+    """
+    plan: list[Ints] = []
+    for stage in range(FACE_STAGES * (shots >= ROUNDS * first)):
+        each = min(int(first * GROWTH**stage), max(shots // ROUNDS, plan[-1][0] if plan else 0))
+        if (count := min(shots // each, ROUNDS)) < FEWEST_ROUNDS:
+            break
+        plan.append(np.full(count, each))
+        shots -= count * each
+    return plan
+
+
 @dataclass
 class Levels:
     """Spends one budget on feasibility tests, and yields a proposal after each round.
 
     `shots` is what is left of it, and None for exact probabilities. In the methods, `proved` gives
-    the best level that the proposals so far have proved, or −∞.
+    the best level that the proposals so far have proved, or −∞. Unless its stages on the face
+    `grow` from the blocks' needs, they divide the budget, as those at lower levels do.
     """
 
     oracle: TraceOracle
     shots: int | None
     rng: np.random.Generator
+    grow: bool = True
     _rounds_left: int | None = None
     _norm: float = math.inf
     _done: float = 0.0
@@ -91,13 +111,16 @@ class Levels:
         if not equations.solvable():
             return
         equations, level, seen = equations.sized(), -equations.target[0], []
-        descent, plan = self._begin(equations.face, EXACT_STAGES)
+        descent, plan = self._begin(equations.face, EXACT_STAGES, self.grow)
         for number, budgets in enumerate(plan, 1):
             yield from self._stage(descent, equations, budgets, None)
             stage, gap = descent.stage, level - proved()
             seen.append(gap)
             stalled = number > 2 and gap >= PROGRESS * seen[-3]
-            if stage.violation <= CONVERGED or (gap == math.inf and 2 * number >= len(plan)):
+            late = 2 * number >= len(plan)
+            if self.grow and budgets is not None:  # lower levels need shots, and are a last resort
+                late = 2 * GROWTH * budgets.sum() > (self.shots or 0)
+            if stage.violation <= CONVERGED or (gap == math.inf and late):
                 return
             if stalled and stage.violation > SIGNIFICANT * stage.noise:
                 return
@@ -112,7 +135,7 @@ class Levels:
         best, base, rise = -equations.target[0], -math.inf, math.inf
         level = best - FIRST_DROP
         equations = equations.at(level).sized()
-        descent, plan = self._begin(equations.face, 2 * EXACT_STAGES)
+        descent, plan = self._begin(equations.face, 2 * EXACT_STAGES, False)
         for number, budgets in enumerate(plan, 1):
             if proved() > -math.inf:
                 gained = proved() - base >= rise / 2
@@ -137,7 +160,9 @@ class Levels:
             proposal = proposal_at(equations, stage.weights, self.oracle.tally)
             yield replace(proposal, done=self._done, moments=moments, estimate=stage.estimate)
 
-    def _begin(self, face: Face, stages: int) -> tuple[Descent, list[Ints] | list[None]]:
+    def _begin(
+        self, face: Face, stages: int, grow: bool
+    ) -> tuple[Descent, list[Ints] | list[None]]:
         """A descent from H = 0, and the shots of each round of each of its stages."""
         try:
             least = self.oracle.least_shots(face.pencil, face)
@@ -154,11 +179,20 @@ class Levels:
         def rounds(shots: int) -> int:
             return min(max(shots // useful, FEWEST_ROUNDS), STAGES * ROUNDS, shots // fewest)
 
+        first = math.ceil(useful / self.oracle.acceptance(useful))
+
+        def most(shots: int) -> int:
+            grown = sum(map(len, _growing(first, shots))) if self.grow else 0
+            return rounds(shots) + max(rounds(shots), grown)
+
         if self._rounds_left is None:
             check_budget(self.shots, fewest)
-            self._rounds_left, self._norm = 2 * rounds(self.shots), norm_ceiling(self.shots)
-            forecast = Forecast(face.pencil, self.shots, fewest, lambda n: 2 * rounds(n), face)
+            self._rounds_left, self._norm = most(self.shots), norm_ceiling(self.shots)
+            forecast = Forecast(face.pencil, self.shots, fewest, most, face)
             self.oracle.quote(forecast)
+        descent = Descent(face, self.oracle, self.rng, self._norm)
+        if grow and (grown := _growing(first, self.shots)[: self._rounds_left // ROUNDS]):
+            return descent, grown
         count = min(rounds(self.shots), self._rounds_left)
         if not count:
             raise OutOfShots
@@ -166,7 +200,7 @@ class Levels:
         count, floor = count // stages, min(useful, self.shots // count)
         claims = np.repeat(GROWTH ** np.arange(stages), count)
         plan = floor + apportion(self.shots - floor * len(claims), claims)
-        return Descent(face, self.oracle, self.rng, self._norm), list(plan.reshape(stages, count))
+        return descent, list(plan.reshape(stages, count))
 
     def _stage(
         self, descent: Descent, equations: Equations, budgets: Ints | None, before: Floats | None

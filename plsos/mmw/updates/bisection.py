@@ -14,8 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 from plsos.errors import InputError
 from plsos.mmw.budget import Plan
@@ -24,16 +23,18 @@ from plsos.mmw.stopping import Stalled
 from plsos.mmw.updates.expectations import FIRST_BATCH, ExpectationEstimator
 from plsos.mmw.updates.fast import MOST_STATES, FastUpdates
 from plsos.mmw.updates.feasibility import (
+    Refinement,
+    Search,
     TraceOneSdp,
     Verdict,
     hamiltonian_updates,
     most_shots,
     round_count,
 )
+from plsos.mmw.updates.momentum import MomentumSearch
 from plsos.mmw.updates.searched import SearchUpdates
 from plsos.runtime.messages import option
 from plsos.runtime.settings import MOST_SHOTS
-from plsos.runtime.types import Floats
 
 FAILURE = 0.01
 """The default chance that shot noise makes any verdict of a search wrong."""
@@ -59,46 +60,6 @@ PLAN = Plan(MOST_SHOTS, textbook=True, batch=int(2 * FIRST_BATCH))
 Test = Callable[[float, float], Generator[int, None, Verdict]]
 
 
-@dataclass(frozen=True, eq=False)
-class Search:
-    """The interval so far. It is valid at every moment, and at most ε wide if `finished`.
-
-    `state` is X_ε, flat: the measured state of the test that found `high` feasible to within ε.
-    With shots it is an estimate of that state, and need not be positive semidefinite. It is None
-    if no test was feasible; in a finished search that means that λ* is above the starting interval
-    or that nothing is feasible, and then low = high.
-
-    `epsilon` is that test's, and until there is one, the search's first.
-
-    `weights` is the Hamiltonian of the test that found `low` infeasible, if there was one. `done`
-    runs from 0 to 1. `enough_shots` is a budget that cannot run out, and None without shots.
-    """
-
-    low: float
-    high: float
-    state: Floats | None = None
-    weights: Floats | None = None
-    finished: bool = False
-    tests: int = 0
-    rounds: int = 0
-    done: float = 0.0
-    enough_shots: int | None = None
-    epsilon: float = math.inf
-
-
-class Refinement(NamedTuple):
-    """Go on at lower ε until λ* is known to within `width`, given λ* ≤ high + (factor − 1)·ε.
-
-    Without a `factor`, go on until ε itself is that small.
-    """
-
-    width: float
-    factor: float | None
-
-    def ceiling(self, found: Search) -> float:
-        return found.high + ((self.factor or math.inf) - 1) * found.epsilon
-
-
 def search(
     sdp: TraceOneSdp,
     low: float,
@@ -111,12 +72,14 @@ def search(
     literal: bool = False,
     fast: bool = False,
     refinement: Refinement | None = None,
+    momentum: Callable[[TraceOneSdp, ExpectationEstimator], MomentumSearch] | None = None,
 ) -> Iterator[Search]:
     """Halve [low, high] until it is at most `epsilon` wide, yielding before each Gibbs state.
 
     `shots` is the whole budget, or None for exact probabilities; one that cannot be enough raises
     `InputError` before anything runs. The steps are the paper's unless they are `fast`. `literal`
-    takes the paper's, and turns off the savings that `feasibility` describes.
+    takes the paper's, and turns off the savings that `feasibility` describes. A refinement with
+    shots goes by `momentum`, if that is given and the oracle measures every row.
     """
     if not -math.inf < low <= high < math.inf:
         raise InputError(f"the search needs a finite interval, not [{low!r}, {high!r}]")
@@ -130,6 +93,9 @@ def search(
         worst = None if fast or oracle.finder else (halvings + 1) * most_shots(estimator, epsilon)
         _check_budget(estimator, epsilon, 0 if refinement else max(halvings, 1), worst)
         now = replace(now, enough_shots=worst)
+        if momentum and refinement and oracle.finder is None:
+            yield from momentum(sdp, estimator).run(now, refinement)
+            return
 
     def printed(level: float, epsilon: float) -> Generator[int, None, Verdict]:
         return hamiltonian_updates(sdp, level, epsilon, estimator, literal)
@@ -205,11 +171,6 @@ def _check_budget(
 ) -> None:
     """Refuse a budget that cannot pay for this many `tests`, and have its price quoted."""
     oracle, shots = estimator.oracle, estimator.left or 0
-    if oracle.amplified:
-        raise InputError(
-            "the paper's method has no bound on the shot noise of amplified circuits; "
-            f"add {option('analytic', True)}, or leave out {option('amplify', True)}"
-        )
     batch = estimator.least_shots()
     if worst is None:  # fast steps and searches start with smaller batches
         batch = estimator.batch_for(1.0) * int(estimator.settings.sum())

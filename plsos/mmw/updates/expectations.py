@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -109,9 +110,15 @@ class ExpectationEstimator:
             each *= 2
 
     def estimates(
-        self, weights: Floats, shifts: Floats, *, guessed: bool = False, first: int = 0
+        self,
+        weights: Floats,
+        shifts: Floats,
+        *,
+        guessed: bool = False,
+        first: int = 0,
+        once: bool = False,
     ) -> Iterator[Expectations]:
-        """Ever sharper estimates of one Gibbs state; with exact probabilities, just one.
+        """Ever sharper estimates of one Gibbs state; with exact probabilities or `once`, just one.
 
         A circuit whose shift is too small gives a trace of 1 or more. So `guessed` shifts are
         shown to be right by traces under 1, and otherwise there is no estimate.
@@ -130,7 +137,8 @@ class ExpectationEstimator:
         scales = np.exp(shifts - top)
         rounding = FLOAT_ERROR + ENERGY_ERROR * np.abs(weights).sum()
 
-        for pooled, traces, errors, each in self.batches(hamiltonian, first or self.first):
+        batches = self.batches(hamiltonian, first or self.first)
+        for pooled, traces, errors, each in islice(batches, 1 if once else None):
             if np.any(doubtful & (traces >= SATURATED + errors * bool(each))):
                 return
             errors = errors + rounding

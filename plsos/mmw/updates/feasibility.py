@@ -22,6 +22,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +69,49 @@ class Verdict:
     weights: Floats
     rounds: int
     beyond: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The interval so far. It is valid at every moment, and at most ε wide if `finished`.
+
+    `state` is X_ε, flat: the measured state of the test that found `high` feasible to within ε.
+    With shots it is an estimate of that state, and need not be positive semidefinite. It is None
+    if no test was feasible; in a finished search that means that λ* is above the starting interval
+    or that nothing is feasible, and then low = high.
+
+    `epsilon` is that test's, and until there is one, the search's first.
+
+    `weights` is the Hamiltonian of the test that found `low` infeasible, if there was one. `done`
+    runs from 0 to 1. `enough_shots` is a budget that cannot run out, and None without shots.
+
+    Where `trace` is under 1, `low` holds only if an optimum needs no more than that share of it.
+    """
+
+    low: float
+    high: float
+    state: Floats | None = None
+    weights: Floats | None = None
+    finished: bool = False
+    tests: int = 0
+    rounds: int = 0
+    done: float = 0.0
+    enough_shots: int | None = None
+    epsilon: float = math.inf
+    trace: float = 1.0
+
+
+class Refinement(NamedTuple):
+    """Go on at lower ε until λ* is known to within `width`, given λ* ≤ high + (factor − 1)·ε.
+
+    Without a `factor`, go on until ε itself is that small.
+    """
+
+    width: float
+    factor: float | None
+
+    def ceiling(self, found: Search) -> float:
+        return found.high + ((self.factor or math.inf) - 1) * found.epsilon
 
 
 def round_count(size: int, epsilon: float) -> int:

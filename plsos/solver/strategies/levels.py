@@ -26,7 +26,7 @@ def certify(sub: Subproblem, last: Outcome) -> Outcome | None:
     if not bracket.best_points():
         bracket.amend = _handed_over
         return None
-    levels = Levels(sub.oracle, sub.shots, bracket.rng)
+    levels = Levels(sub.oracle, sub.shots, bracket.rng, not bracket.options.released)
     for _ in range(1 + MOST_RESTARTS):
         if sub.deadline.expired():
             return Outcome(StopReason.TIME_LIMIT)

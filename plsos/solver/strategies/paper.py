@@ -16,9 +16,10 @@ from plsos.errors import InputError
 from plsos.mmw.stopping import StopReason
 from plsos.mmw.updates.bisection import FAILURE, FINEST_REFINEMENT, Refinement, Search, search
 from plsos.mmw.updates.feasibility import TraceOneSdp
+from plsos.mmw.updates.momentum import MomentumSearch
 from plsos.paper.form import Form, Program, Task
 from plsos.paper.forms import FORMS, choose_form
-from plsos.paper.guarantee import guarantee
+from plsos.paper.guarantee import AMPLIFIED, guarantee
 from plsos.problem.problem import Problem
 from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.size import BYTES_PER_ENTRY
@@ -104,6 +105,7 @@ def _search(sub: Subproblem, program: Program) -> Iterator[Search]:
         value, default = bracket.search.value, FIRST_EPSILON
         accuracy = bracket.tolerance(program.value(program.low) if value is None else value)
         refinement = Refinement(accuracy / abs(program.slope), program.accuracy.factor)
+    spare = program.spare and not options.derived_trace
     equality = np.full(program.pencil.count - 1, not program.inequality)
     return search(
         TraceOneSdp(program.pencil, program.target[1:], equality),
@@ -115,6 +117,9 @@ def _search(sub: Subproblem, program: Program) -> Iterator[Search]:
         failure=float(options.failure_probability or FAILURE),
         fast=options.updates != "printed",
         refinement=refinement,
+        momentum=None
+        if options.released
+        else partial(MomentumSearch, rng=bracket.rng, spare=spare),
     )
 
 
@@ -130,6 +135,8 @@ def _with_guarantee(
     options, best = bracket.options, bracket.search.value
     failure = float(options.failure_probability or FAILURE) if bracket.tally.shots else None
     promise = guarantee(program, found, found.epsilon, failure, best, refined=_is_refined(options))
+    if options.amplify and failure:
+        promise = replace(promise, assumptions=(*promise.assumptions, AMPLIFIED))
     if options.preparer is not None:
         trusted = Assumption("Your preparer's states are the Gibbs states", checked=False)
         promise = replace(promise, assumptions=(*promise.assumptions, trusted))
