@@ -27,7 +27,7 @@ ENOUGH_SECONDS = 4.0
 """After these, no more rehearsals begin."""
 
 ENOUGH_RUNS, AGREED = 3, 1.25
-"""So many rehearsals suffice if their degrees and their shots are within this factor."""
+"""So many rehearsals suffice if their degrees are within this factor."""
 
 MOST_ENTRIES = 70_000
 """In the blocks of a rehearsal. One block of 250 rows takes half of MOST_SECONDS."""
@@ -93,8 +93,8 @@ def expected(
 def _enough(runs: list[Taken], clock: Clock) -> bool:
     if len(runs) == len(SEEDS) or (runs and clock.seconds > ENOUGH_SECONDS):
         return True
-    figures = [run.max_degree for run in runs], [run.shots for run in runs]
-    return len(runs) >= ENOUGH_RUNS and all(max(f) <= AGREED * min(f) for f in figures)
+    degrees = [run.max_degree for run in runs]
+    return len(runs) >= ENOUGH_RUNS and max(degrees) <= AGREED * min(degrees)
 
 
 def _guessed_bound(rehearsal: Rehearsal) -> float | None:

@@ -73,7 +73,7 @@ def test_the_model_has_the_state_and_degree_of_the_circuit(encoding):
 
 def test_rehearsals_go_on_until_they_agree_and_give_their_median(monkeypatch):
     monkeypatch.setattr(expected, "ENOUGH_SECONDS", 60)
-    for degrees, median in (([10, 12, 10], 10), (range(98, 0, -4), 50)):
+    for degrees, median in (([10, 12, 10], 10), (range(2, 100, 4), 50)):
         runs = iter(Taken(Gates(9 * degree), degree, 100, 0.0) for degree in degrees)
         monkeypatch.setattr(Rehearsal, "taken", lambda *_, runs=runs: next(runs))
         found = plsos.estimate(QUARTIC).expected
