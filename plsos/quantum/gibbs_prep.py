@@ -84,12 +84,10 @@ class GibbsPrep(Operation):
     def _primitive_bind_call(
         cls, hamiltonian: Any, wires: Any, id: str | None = None, *, bound: float | None = None
     ) -> Any:
-        """Under program capture, H is a constant of the operation."""
+        """Under program capture, all of H but its trainable coefficients is a constant."""
         placed = _place(hamiltonian, Wires(wires), bound)
-        placed = placed._replace(coefficients=tuple(map(float, placed.coefficients)))
-        return super()._primitive_bind_call(
-            wires=wires, hamiltonian=placed, bound=bound, **_named(id)
-        )
+        constants = {"placed": placed._replace(coefficients=()), "bound": bound, **_named(id)}
+        return super()._primitive_bind_call(*placed.coefficients, wires=wires, **constants)
 
     @staticmethod
     def wire_count(hamiltonian: Any) -> int:
@@ -145,6 +143,17 @@ class GibbsPrep(Operation):
         *coefficients: Any, wires: Any, given: Given, layout: tuple[int, ...]
     ) -> list[Operator]:
         return _queued(_gates(given, coefficients, [wires[place] for place in layout]))
+
+
+def _from_capture(*values: Any, n_wires: int, placed: _Placed, **options: Any) -> GibbsPrep:
+    """`values` are the coefficients and then the wires."""
+    wires = [wire if qml.math.is_abstract(wire) else int(wire) for wire in values[-n_wires:]]
+    placed = placed._replace(coefficients=values[:-n_wires])
+    return type.__call__(GibbsPrep, placed, wires, **options)
+
+
+if GibbsPrep._primitive is not None:  # it is None without JAX
+    GibbsPrep._primitive.def_impl(_from_capture)
 
 
 def _resources(given: Given) -> Counter[Any]:
