@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import median
+from unittest.mock import patch
 
 import numpy as np
 from accuracy import REFERENCE_ERROR, own
@@ -16,7 +16,10 @@ from timing import Folders, heading, row, solve, verdict, warm_up
 import plsos
 from plsos.backends import open_oracle
 from plsos.finance.orlib import read_market
-from plsos.mmw.oracle import Hamiltonian, RowQuery
+from plsos.mmw.certify.descent import Descent
+from plsos.mmw.classical import exponentiate
+from plsos.mmw.oracle import Hamiltonian, Oracle, RowQuery, Tally
+from plsos.quantum.random_bits import dead_twin
 from plsos.relaxation.block_structure import BlockStructure
 from plsos.relaxation.lasserre import relax
 
@@ -24,7 +27,6 @@ SEEDS = range(100, 103)
 """No constant was chosen on these."""
 
 PAPER = {"method": "paper", "time_limit": 300}
-QUARTIC = {"known_lower": -0.1}
 BUDGETS = (1e6, 1e7, 1e8, 1e9, 1e10)
 
 
@@ -64,24 +66,23 @@ def exact(folders: Folders) -> Iterator[bool]:
 
 
 def budgets(folders: Folders) -> Iterator[bool]:
-    """Medians over the seeds. The picture goes to build/."""
-    heading("Problem", "Budget", "Error", "Guarantee's width", "Gibbs states", "Guarantees held")
-    problems = [("quartic", own("quartic"), QUARTIC)]
-    problems += [("port1, assets 1–6", six_assets(folders), {})] if folders.data else []
+    """Medians over the seeds, which also number the quartics. The picture goes to build/."""
+    heading("Problem", *(f"{shots:.0e}" for shots in BUDGETS), "Slope", "Guarantees held")
+    problems = {"Random quartics, n = 3": [random_quartic(3, seed) for seed in SEEDS]}
+    problems |= {"port1, assets 1–6": [six_assets(folders)] * len(SEEDS)} if folders.data else {}
     figure = Figure(figsize=(4.6 * len(problems), 3.6), layout="constrained")
-    for axes, (name, problem, options) in zip(
-        figure.subplots(1, len(problems), squeeze=False)[0], problems, strict=True
+    for axes, (name, instances) in zip(
+        figure.subplots(1, len(problems), squeeze=False)[0], problems.items(), strict=True
     ):
-        points = []
-        for shots in BUDGETS:
-            runs = [solve(problem, shots=shots, seed=s, **PAPER, **options)[0] for s in SEEDS]
-            errors, widths, held = zip(*map(scores, runs), strict=True)
-            points.append((100 * median(errors), 100 * median(widths)))
-            states = median(run.usage.gibbs_states for run in runs)
-            shares = (f"{share:,.0f}%" for share in points[-1])
-            row(name, f"{shots:.0e}", *shares, f"{states:,}", f"{sum(held)} of {len(held)}")
-            yield all(held)
-        axes.loglog(BUDGETS, points, "o-", label=["error of the estimate", "guarantee's width"])
+        pairs = list(zip(instances, SEEDS, strict=True))
+        table = np.array(
+            [[scores(solve(p, shots=n, seed=s, **PAPER)[0]) for p, s in pairs] for n in BUDGETS]
+        )
+        medians, held = 100 * np.median(table[..., :2], axis=1), table[..., 2]
+        slope = exponent(np.repeat(BUDGETS, len(SEEDS)), table[..., 0].ravel())
+        row(name, *(f"{e:.2g}%" for e in medians[:, 0]), slope, f"{held.sum():.0f} of {held.size}")
+        yield bool(held.all())
+        axes.loglog(BUDGETS, medians, "o-", label=["error of the estimate", "guarantee's width"])
         axes.set(title=name, xlabel="budget of shots", ylabel="% of the value")
         axes.grid(alpha=0.3)
         axes.legend()
@@ -89,17 +90,77 @@ def budgets(folders: Folders) -> Iterator[bool]:
     figure.savefig("build/paper_shots.png", dpi=110)
 
 
+def controls(folders: Folders) -> Iterator[bool]:
+    """At 1e9 shots, beside the derived trace, and beside random bits."""
+    heading("Problem", "Error", "With `--derived-trace`", "On random bits", "p of the proved bound")
+    problems = {"Random quartic, n = 3": random_quartic(3, SEEDS[0])}
+    problems |= {"port1, assets 1–6": six_assets(folders)} if folders.data else {}
+    options = {"shots": 1e9, "seed": SEEDS[0], "method": "paper"}
+    for name, problem in problems.items():
+        runs = [plsos.solve(problem, control=True, **options)]
+        runs.append(plsos.solve(problem, derived_trace=True, **options))
+        with patch("plsos.solver.run.open_oracle", on_random_bits):
+            runs.append(plsos.solve(problem, **options))
+        errors = [abs(run.estimate / run.upper_bound - 1) for run in runs]
+        row(name, *(f"{error:.1%}" for error in errors), f"{runs[0].control.p_value:.2g}")
+        yield errors[0] < errors[2]
+    if folders.data:
+        whole = read_market(folders.data / "port1.txt").problem(FRONTIER["port1"][0])
+        row("port1, 31 assets", f"{scores(plsos.solve(whole, **options))[0]:.1%}", "", "", "")
+
+
+def on_random_bits(*arguments: object, **options: object) -> tuple[Oracle, str]:
+    oracle, name = open_oracle(*arguments, **options)
+    return dead_twin(oracle, np.random.default_rng(0)), name
+
+
 def failures(_: Folders) -> Iterator[bool]:
-    heading("Measure", "Options", "Seeds", "Estimates that moved", "Failures", "Allowed", "Met")
-    seeds, chance = range(1000, 1200), 0.1
-    for measure, options in [("entries", {"shots": 1e7}), ("hadamard", {"shots": 3e7})]:
-        options |= {"measure": measure, "failure_probability": chance}
-        runs = [solve(own("quartic"), seed=s, **PAPER, **QUARTIC, **options)[0] for s in seeds]
-        failed, moved = sum(not scores(r)[2] for r in runs), sum(r.estimate < 0 for r in runs)
-        met, allowed = failed <= chance * len(seeds), round(chance * len(seeds))
-        budget = f"{options['shots']:.0e} shots"
-        row(f"`{measure}`", budget, len(seeds), moved, failed, allowed, verdict(met))
+    """Each seed is another random quartic. A relaxation's value is from `classical`."""
+    heading("Options", "Seeds", "Estimates that moved", "Failures", "Allowed", "Met")
+    chance = 0.1
+    for count, options in [(200, {}), (20, {"amplify": True})]:
+        failed = moved = 0
+        for seed in range(2000, 2000 + count):
+            problem = random_quartic(2, seed)
+            value = plsos.solve(problem, order=2, device="classical", tol=1e-7).lower_bound
+            run = plsos.solve(
+                problem, shots=3e5, seed=seed, failure_probability=chance, **PAPER, **options
+            )
+            failed += run.guarantee.low is None or not (
+                run.guarantee.low <= value <= run.guarantee.high
+            )
+            moved += run.estimate < -1e-9
+        met = failed <= chance * count
+        row("`--amplify`" * len(options), count, moved, failed, round(chance * count), verdict(met))
         yield met
+
+
+def coverage(_: Folders) -> Iterator[bool]:
+    """`certify`'s `estimate_error` is that of a mean of traces, measured at several weights.
+
+    So the truth is that mean with exact traces, on a face that is scaled and weighted alike.
+    """
+    heading("Runs", "Within 2 standard errors", "Met")
+    inside, measure, summarise = [], Descent.measure, Descent._summarise
+    for seed in range(2000, 2200):
+        misses, latest = {}, [0.0]
+
+        def measured(self, weights, shots, misses=misses):
+            traces, face = measure(self, weights, shots), self._face
+            exact = face.pencil.traces(exponentiate(face, weights, Tally())[0])[0]
+            misses[id(traces)] = traces.values[0] - exact
+            return traces
+
+        def summarised(self, equations, rounds, misses=misses, latest=latest):
+            summarise(self, equations, rounds)
+            latest[0] = np.mean([misses[id(t)] for _, t in rounds]) / self.stage.estimate[1]
+
+        with patch.multiple(Descent, measure=measured, _summarise=summarised):
+            plsos.solve(random_quartic(3, seed), method="certify", shots=1e5, seed=seed)
+        inside.append(abs(latest[0]) <= 2)
+    met = 0.91 <= np.mean(inside) <= 0.99
+    row(len(inside), f"{np.mean(inside):.1%}", verdict(met))
+    yield met
 
 
 def exponent(sizes: list[float], queries: list[float]) -> str:

@@ -32,6 +32,8 @@ SECTIONS = {
     "degree": ("certify", "degrees"),
     "paper": ("paper", "exact"),
     "paper-shots": ("paper", "budgets"),
+    "paper-controls": ("paper", "controls"),
+    "coverage": ("paper", "coverage"),
     "paper-failures": ("paper", "failures"),
     "paper-scaling": ("paper", "scaling"),
     "junk": ("junk", "against_junk"),

@@ -4,7 +4,7 @@
 # Stilck França and Mai (arXiv:2511.14389) solve the relaxation by a binary search, each test of
 # which is a run of Hamiltonian updates. Its answer is the `estimate`, and a theorem gives the
 # `guarantee`. Its `lower_bound` is a classical repair that is not in the paper, so do not judge the
-# method by that. The picture goes to `build/`, under the current directory.
+# method by that. The pictures go to `build/`, under the current directory.
 
 # %%
 from pathlib import Path
@@ -23,11 +23,31 @@ paper = {"method": "paper", "known_lower": -0.1, "seed": 1}
 #
 # The search needs somewhere to start, so it is told a value below the minimum. It lowers ε until
 # the guarantee meets the tolerance. `classical` computes each Gibbs state with NumPy, and gets
-# there. On circuits the shots end first: each halving of ε takes at least four times as many.
+# there.
 
 # %%
 print(plsos.solve(problem, device="classical", **paper), end="\n\n")
-print(plsos.solve(problem, device="lightning", shots=1e8, **paper), end="\n\n")
+
+# %% [markdown]
+# On circuits the shots end first. The paper's bound on the trace is safe, but so large that shot
+# noise drowns the signal. So a run assumes a smaller trace, and says so. `derived_trace=True` keeps
+# the paper's. Here is a quartic on the disc, under both.
+
+# %%
+disc = plsos.Problem("x^3*y - x*y^3 + x/5 + y^2/9 - x^2*y/2", "x^2 + y^2 <= 1")
+value, budgets = plsos.solve(disc, device="classical", seed=1).lower_bound, [1e6, 1e7, 1e8, 1e9]
+figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
+for name, derived in (("derived", True), ("assumed", False)):
+    options = {"method": "paper", "derived_trace": derived, "seed": 1}
+    runs = [plsos.solve(disc, shots=shots, **options) for shots in budgets]
+    axes.loglog(budgets, [run.estimate - value for run in runs], "o-", label=f"error, {name} trace")
+widths = [run.guarantee.high - run.guarantee.low for run in runs]
+axes.loglog(budgets, widths, "k:", label="guarantee's width, assumed trace")
+axes.set(xlabel="shots", ylabel="in the objective's units")
+axes.legend()
+Path("build").mkdir(exist_ok=True)
+figure.savefig("build/papers_shots.png", dpi=130)
+print(runs[-1], "The picture is build/papers_shots.png.", sep="\n\n", end="\n\n")
 
 # %% [markdown]
 # ## Fast steps and printed steps
@@ -90,7 +110,6 @@ for panel, (name, values, shape, claim) in zip(panels, studies, strict=True):
     panel.set(xlabel=name, ylabel="queries")
     panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2))
 
-Path("build").mkdir(exist_ok=True)
 figure.savefig("build/papers_method.png", dpi=130)
 print("The picture is build/papers_method.png.")
 

@@ -39,6 +39,7 @@ class ClassicalOracle:
 
     def __init__(self) -> None:
         self.tally = Tally()
+        self.acceptance: Callable[[int], float] = lambda shots: 1.0
 
     def quote(self, forecast: Forecast) -> None:
         """It costs nothing."""
@@ -53,9 +54,6 @@ class ClassicalOracle:
         return np.zeros(len(pencil.sizes), dtype=np.int64)
 
     settings = least_shots
-
-    def acceptance(self, shots: int) -> float:
-        return 1.0
 
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
         return True

@@ -70,6 +70,7 @@ class DeviceOracle:
     ) -> None:
         self.runner, self.preparer, self.limits = runner, preparer, limits or Limits()
         self.amplified, self.any_basis, self._meter = amplify, preparer.any_basis, meter
+        self.acceptance: Callable[[int], float] = preparer.acceptance
         self.truncation, self._deepest = preparer.truncation, dict[Hashable, Circuit]()
         self.tally = Tally(cost=None if meter is None else meter.cost, largest=self._largest)
         way, home = MEASUREMENTS[measure], "plsos.quantum.measurement."
@@ -119,9 +120,6 @@ class DeviceOracle:
 
     def settings(self, pencil: Pencil, face: Face | None = None) -> Ints:
         return self.measurement.settings(Hamiltonian.zero(pencil, face))
-
-    def acceptance(self, shots: int) -> float:
-        return self.preparer.acceptance(shots)
 
     def reaches(self, hamiltonian: Hamiltonian) -> bool:
         return self.planner.reaches(hamiltonian)

@@ -146,8 +146,6 @@ def test_a_budget_is_refused_or_kept():
     oracle = lightning()
     with pytest.raises(InputError, match=r"at least [\d,]+, and at worst"):
         search(sdp, -1, 1, 0.2, oracle, 1000)
-    with pytest.raises(InputError, match="amplif"):
-        search(sdp, -1, 1, 0.2, lightning(amplify=True), 10**9)
     assert oracle.tally.circuits == 0
     seen = []
     with pytest.raises(OutOfShots):
