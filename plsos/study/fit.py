@@ -38,6 +38,9 @@ FLAT_SHARE = 1 / 3
 LEVEL_SHARE = 0.6
 """The same, for medians within `CLEARANCE` of one level, which scatter alone may have tilted."""
 
+MOST_TILT = -0.3
+"""Scatter is not taken to explain a steeper slope than this, however short its run of budgets."""
+
 BEND = 3.0
 """A median that is off the line by this factor is more than three seeds' scatter explains."""
 
@@ -108,7 +111,8 @@ def _flat_start(x: Floats, y: Floats) -> int:
     slopes = {length: np.polyfit(x[:length], y[:length], 1)[0] for length in range(len(x), 1, -1)}
     for length, slope in slopes.items():
         height = (y - np.median(y[:length])) / math.log(CLEARANCE)
-        share = LEVEL_SHARE if np.abs(height[:length]).max() < 1 else FLAT_SHARE
+        tilted = slope > MOST_TILT and np.abs(height[:length]).max() < 1
+        share = LEVEL_SHARE if tilted else FLAT_SHARE
         if slope > min(FLAT, share * slopes[len(x)]):
             return int(np.flatnonzero(height > -1)[-1]) + 1
     return 0

@@ -74,6 +74,11 @@ def test_a_plateau_is_not_extrapolated_and_a_bend_is_named():
     assert "bent" in str(curve({10: [1], 100: [1e-4], 1000: [1e-6], 10**4: [1e-7]}).fit)
 
 
+def test_a_short_last_step_that_still_falls_is_no_plateau():
+    levels = {10**3: [2], 10**4: [0.8], 10**5: [9e-5], 10**6: [4e-7], 3 * 10**6: [1.4e-7]}
+    assert curve(levels).fit.shots == (10**5, 10**6, 3 * 10**6)
+
+
 def closing(first):
     """Errors of 1/shots, and closed from the budget `first`, or ten times that for seed 0."""
     rows = []
