@@ -62,3 +62,7 @@ def test_the_stages_of_a_budget_begin_those_of_a_larger_one(shots):
     assert sum(stage.sum() for stage in plan) <= shots
     assert all(map(np.array_equal, plan[:-1], longer))
     assert bool(plan) == (shots >= 2500)
+
+
+def test_large_blocks_start_with_fewer_rounds():
+    assert [len(stage) for stage in _growing(10**6, 10**10)][:5] == [4, 8, 16, 25, 25]

@@ -30,8 +30,9 @@ from plsos.runtime.types import Floats, Ints
 STAGES, ROUNDS, FEWEST_ROUNDS = 8, 25, 4
 """A plan has up to 8 stages of 25 rounds. Each stage ends in a proof, which exponentiates H."""
 
-FACE_STAGES = 16
-"""On the face, the stages' shots depend on the problem alone, and there may be so many."""
+FACE_STAGES, FIRST_STAGE = 16, 2_000_000
+"""On the face, the stages' shots depend on the problem alone, and there may be so many. Large
+blocks start with fewer rounds, so that the first stage has about this many shots at most."""
 
 PLAN = Plan((FACE_STAGES + STAGES) * ROUNDS, face=True)
 """One plan on the face, and one at lower levels."""
@@ -74,14 +75,17 @@ def proposal_at(
 
 
 def _growing(first: int, shots: int) -> list[Ints]:
-    """The rounds of each stage that these shots reach; none unless they pay for a whole stage.
+    """The rounds of each stage that these shots reach; none unless they pay for the first stage.
 
-    The last stage has the rounds that are left, and they are no smaller than those before it.
+    A round has at least `first` shots. The last stage has those that are left, in rounds that are
+    no smaller than the ones before it.
     """
     plan: list[Ints] = []
-    for stage in range(FACE_STAGES * (shots >= ROUNDS * first)):
-        each = min(int(first * GROWTH**stage), max(shots // ROUNDS, plan[-1][0] if plan else 0))
-        if (count := min(shots // each, ROUNDS)) < FEWEST_ROUNDS:
+    start = max(min(ROUNDS * first, FIRST_STAGE), FEWEST_ROUNDS * first)
+    for stage in range(FACE_STAGES * (shots >= start)):
+        total = min(int(start * GROWTH**stage), shots)
+        each = max(total // ROUNDS, plan[-1][0] if plan else first)
+        if (count := min(total // each, ROUNDS)) < FEWEST_ROUNDS:
             break
         plan.append(np.full(count, each))
         shots -= count * each
@@ -115,8 +119,9 @@ class Levels:
         for number, budgets in enumerate(plan, 1):
             yield from self._stage(descent, equations, budgets, None)
             stage, gap = descent.stage, level - proved()
-            seen.append(gap)
-            stalled = number > 2 and gap >= PROGRESS * seen[-3]
+            if budgets is None or len(budgets) == ROUNDS or not self.grow:
+                seen.append(gap)
+            stalled = len(seen) > 2 and gap >= PROGRESS * seen[-3]
             late = 2 * number >= len(plan)
             if self.grow and budgets is not None:  # lower levels need shots, and are a last resort
                 late = 2 * GROWTH * budgets.sum() > (self.shots or 0)
@@ -191,7 +196,8 @@ class Levels:
             forecast = Forecast(face.pencil, self.shots, fewest, most, face)
             self.oracle.quote(forecast)
         descent = Descent(face, self.oracle, self.rng, self._norm)
-        if grow and (grown := _growing(first, self.shots)[: self._rounds_left // ROUNDS]):
+        grown = _growing(first, self.shots) if grow else []
+        if grown and sum(map(len, grown)) <= self._rounds_left:
             return descent, grown
         count = min(rounds(self.shots), self._rounds_left)
         if not count:
