@@ -152,15 +152,17 @@ class Circuits:
     def usual(self, most: Resources) -> tuple[int, Gates] | None:
         """The degree and the gates of a large problem's run; None if they are those of `most`.
 
-        Shots that are spread over every entry of a large block resolve only a small H. So `dense`
-        stays at its lowest degree, as does a textbook method, which starts from H = 0. Otherwise
-        the degree nears its bound: α sums many coefficients, and a diagonal takes few shots.
+        Shots that are spread over every entry of a large block resolve only a small H, so `dense`
+        stays at its lowest degree. Otherwise H nears `norm_ceiling`, or α its limit: a textbook
+        method lets H grow, a diagonal takes few shots, and α sums many coefficients.
         """
         if self._amplify or not most.shots:
             return None
-        degree = most.max_degree
-        if (self._encoding.any_basis or self._plan.textbook) and not self.blocks.diagonal:
-            degree = min(degree, self._encoding.lowest_degree(tolerance_for(most.shots)))
+        small = self._encoding.any_basis and not (self._plan.textbook or self.blocks.diagonal)
+        norm = 0.0 if small else norm_ceiling(most.shots)
+        degree = min(
+            most.max_degree, self._encoding.highest_degree(tolerance_for(most.shots), norm)
+        )
         gates = max(footprint.at(degree) for footprint in self._whole)
         return (degree, gates) if gates.total <= most.gates else None
 
