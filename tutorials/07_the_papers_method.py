@@ -36,7 +36,7 @@ print(plsos.solve(problem, device="classical", **paper), end="\n\n")
 # %%
 disc = plsos.Problem("x^3*y - x*y^3 + x/5 + y^2/9 - x^2*y/2", "x^2 + y^2 <= 1")
 value, budgets = plsos.solve(disc, device="classical", seed=1).lower_bound, [1e6, 1e7, 1e8, 1e9]
-figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6, 4.6), layout="constrained")
 for name, derived in (("derived", True), ("assumed", False)):
     options = {"method": "paper", "derived_trace": derived, "seed": 1}
     runs = [plsos.solve(disc, shots=shots, **options) for shots in budgets]
@@ -44,7 +44,7 @@ for name, derived in (("derived", True), ("assumed", False)):
 widths = [run.guarantee.high - run.guarantee.low for run in runs]
 axes.loglog(budgets, widths, "k:", label="guarantee's width, assumed trace")
 axes.set(xlabel="shots", ylabel="in the objective's units")
-axes.legend()
+figure.legend(loc="outside lower center")
 Path("build").mkdir(exist_ok=True)
 figure.savefig("build/papers_shots.png", dpi=130)
 print(runs[-1], "The picture is build/papers_shots.png.", sep="\n\n", end="\n\n")
