@@ -152,6 +152,17 @@ def test_order_2_closes_a_quadratic():
     assert least * (1 + 1e-4) <= plsos.verify(result).bound <= least
 
 
+def test_order_1_stands_if_order_2_is_cut_short(monkeypatch):
+    def stopped(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("plsos.solver.strategies.face.on_face", stopped)
+    weights = graph(26, 0)
+    result = plsos.solve(cut_problem(weights), order=2, device="classical", seed=0)
+    assert plsos.verify(result).bound == pytest.approx(relaxed_cut(weights), rel=1e-4)
+    assert "order 1" in result.message
+
+
 def test_auto_proves_the_largest_cut_exactly():
     weights = graph(16, 5, 0.3)
     result = plsos.solve(cut_problem(weights), order="auto", device="classical", seed=0)

@@ -27,18 +27,24 @@ SOLVED = 0.1
 
 
 def relax(sub: Subproblem, last: Outcome) -> Outcome | None:
-    if (best := _Best.of(sub)) is None:
+    """With no device, order 1 also goes before a large higher one, in case the time runs out."""
+    lowest = sub.structure.order == 1
+    if not (lowest or (sub.suits_shortcuts and sub.bracket.finding is None)):
+        return None
+    if (best := _Best.of(sub, 1)) is None:
         return None
     try:
         stop = _on_device(best) if sub.oracle.samples else _classically(best)
     finally:
         best.prove()
-    return CLOSED if sub.bracket.closed() else Outcome(stop, final=True)
+    if sub.bracket.closed():
+        return CLOSED
+    return Outcome(stop, final=True) if lowest else None
 
 
 def unmeasured(sub: Subproblem, last: Outcome) -> Outcome | None:
     """The bound of y = 0."""
-    if (best := _Best.of(sub)) is None:
+    if (best := _Best.of(sub, sub.structure.order)) is None:
         return None
     best.offer_dual(_ascent(best).unmeasured())
     best.prove()
@@ -58,9 +64,9 @@ class _Best:
     factor: Floats | None = None
 
     @classmethod
-    def of(cls, sub: Subproblem) -> _Best | None:
+    def of(cls, sub: Subproblem, order: int) -> _Best | None:
         bracket = sub.bracket
-        spins = spins_for(bracket.minimisation, sub.structure.order, bracket.options)
+        spins = spins_for(bracket.minimisation, order, bracket.options)
         if spins is None or sub.needs_moments or not isinstance(bracket.search, FlipSearch):
             return None
         return cls(sub, spins, source_from_now(sub.oracle))
@@ -115,7 +121,7 @@ def _on_device(best: _Best) -> StopReason:
 
 def _classically(best: _Best) -> StopReason:
     sub, spins, bracket = best.sub, best.spins, best.sub.bracket
-    best.remark = "The bound is from a factor of low rank, with no Gibbs state."
+    best.remark = "The bound is of order 1, from a factor of low rank, with no Gibbs state."
     dense, stop = spins.matrix.toarray(), StopReason.FINISHED
     for number, (factor, dual) in enumerate(factors(spins.matrix, bracket.rng)):
         bracket.tally.exponentials += 1
