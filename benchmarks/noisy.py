@@ -118,9 +118,7 @@ def shots(given: argparse.Namespace) -> None:
     least (m − 1)(m + 2)²/(4m) (Gill and Massar, 2000). The circuits are ideal, of degree 1."""
     for size in (4, 5, 9, 14, 16):
         pencil = Pencil((size,), sparse.csr_array(np.eye(size).reshape(-1, 1)))
-        zero = Hamiltonian.zero(
-            pencil, Face(pencil, [np.ones((1, size))], [np.zeros((1, size, 0))])
-        )
+        zero = Hamiltonian.zero(pencil, Face.whole(pencil))
         limit, cells = (size - 1) * (size + 2) ** 2 / (4 * size), []
         for measure in ("entries", "shadows"):
             oracle, _ = open_oracle(

@@ -17,11 +17,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plsos.mmw.budget import Plan, check_budget, share_by_rows
+from plsos.mmw.budget import Plan
 from plsos.mmw.certify.shift import Shifts
-from plsos.mmw.certify.truncated import CALIBRATION_ROUNDS, calibration_rounds
-from plsos.mmw.oracle import Forecast, Hamiltonian, Oracle, Traces
-from plsos.mmw.stopping import NoSignal, OutOfReach
+from plsos.mmw.certify.truncated import begin_rounds
+from plsos.mmw.oracle import Hamiltonian, Oracle, Traces
+from plsos.mmw.stopping import OutOfReach
 from plsos.mmw.truncation import FLOOR
 from plsos.relaxation.face import Face
 from plsos.relaxation.pencil import Pencil, flatten
@@ -99,24 +99,18 @@ class Ascent:
 
     def _schedule(self, shots: int | None, most: int, mitigate: bool) -> tuple[int, Ints | None]:
         """Quote and calibrate. It gives the rounds that are left, and each block's shots in one."""
-        oracle, pencil, face = self._oracle, self._pencil, self._face
-        least = oracle.least_shots(pencil, face)
+        oracle, face = self._oracle, self._face
+        least = oracle.least_shots(face.pencil, face)
         if shots is None:
             return most, None
-        fewest, needed = max(int(least.sum()), self._rows), 1 + CALIBRATION_ROUNDS[0] * mitigate
-        check_budget(shots, needed * fewest)
+        fewest = max(int(least.sum()), self._rows)
 
         def planned(budget: int) -> int:
             return min(most, budget // fewest)
 
-        oracle.quote(Forecast(pencil, shots, needed * fewest, planned, face, False, needed))
-        rounds, extra = planned(shots), calibration_rounds(planned(shots)) * mitigate
-        each = share_by_rows(shots // rounds, least, face.sizes)
-        if extra and not oracle.calibrate(
-            face, each // oracle.settings(pencil, face).clip(1), extra
-        ):
-            raise NoSignal
-        return rounds - extra, each
+        return begin_rounds(
+            oracle, face, shots, least, fewest, planned, mitigate=mitigate, bounded=False
+        )
 
     def _measure(
         self, weights: Floats, beta: float, shifts: Shifts, shots: Ints | None

@@ -11,6 +11,7 @@ from plsos.mmw.oracle import Hamiltonian, StateEstimate, Traces
 from plsos.mmw.truncation import FLOOR, Truncation
 from plsos.quantum.measurement import Measured
 from plsos.relaxation.face import Face
+from plsos.relaxation.slater import identity
 from plsos.runtime.types import Floats
 
 
@@ -41,7 +42,7 @@ def traces_of(
         variances[entries] = scale**2 * variance if sampled else 0
     if truncation:
         floors = FLOOR * np.greater(face.sizes, 1)
-        gram += face.lift(pencil.stacks(pencil.spread(floors) * np.equal(*pencil.positions)))
+        gram += face.lift(pencil.stacks(pencil.spread(floors) * identity(pencil)))
         partitions += floors * face.sizes
     return Traces(pencil.traces(gram), np.sqrt(pencil.squared.traces(variances)), partitions)
 
@@ -54,7 +55,7 @@ def _face_numbers(
     energies = np.concatenate([np.trace(stack, axis1=1, axis2=2) for stack in stacks])
     weigh = truncation.weights if truncation else boltzmann_weights
     values = weigh(energies) * np.equal(face.sizes, 1)
-    diagonal = face.pencil.spread(values) * np.equal(*face.pencil.positions)
+    diagonal = face.pencil.spread(values) * identity(face.pencil)
     return face.lift(face.pencil.stacks(diagonal)), values
 
 

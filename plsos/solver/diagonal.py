@@ -7,7 +7,7 @@ from plsos.relaxation.spins import Spins
 from plsos.solver.options import SolveOptions
 
 MOST_ANNEALED = 24
-"""With no shots, so many rows are annealed in full, which is more accurate and takes no longer."""
+"""With no shots, up to so many rows are annealed in full, like any other problem."""
 
 
 def may_ascend(options: SolveOptions, rows: int) -> bool:

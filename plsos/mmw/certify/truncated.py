@@ -7,7 +7,7 @@ chosen together, on random quartics in 3 and 4 variables under modelled noise.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,8 @@ from plsos.mmw.certify.shift import Shifts
 from plsos.mmw.oracle import Forecast, Hamiltonian, Oracle
 from plsos.mmw.proposal import Proposal
 from plsos.mmw.stopping import NoSignal
-from plsos.runtime.types import Floats
+from plsos.relaxation.face import Face
+from plsos.runtime.types import Floats, Ints
 
 PRIOR = 1.3
 """As in `equations`. A smaller start leaves the floor less weight, so thin solutions fit."""
@@ -59,6 +60,35 @@ def calibration_rounds(rounds: int) -> int:
     return int(np.clip(rounds // 7, *CALIBRATION_ROUNDS))
 
 
+def begin_rounds(
+    oracle: Oracle,
+    face: Face,
+    shots: int,
+    least: Ints,
+    fewest: int,
+    planned: Callable[[int], int],
+    *,
+    mitigate: bool,
+    bounded: bool = True,
+) -> tuple[int, Ints]:
+    """Quote the equal rounds that are `planned` for a budget, each of `fewest` shots or more.
+
+    It gives those that a calibration leaves, and each block's shots in one. Raises `NoSignal` if
+    the calibration finds only noise.
+    """
+    pencil, needed = face.pencil, 1 + CALIBRATION_ROUNDS[0] * mitigate
+    check_budget(shots, needed * fewest)
+    oracle.quote(Forecast(pencil, shots, needed * fewest, planned, face, bounded, needed))
+    rounds = planned(shots)
+    each = share_by_rows(shots // rounds, least, face.sizes)
+    if mitigate:
+        extra, settings = calibration_rounds(rounds), oracle.settings(pencil, face).clip(1)
+        if not oracle.calibrate(face, each // settings, extra):
+            raise NoSignal
+        rounds -= extra
+    return rounds, each
+
+
 def mean_weights(path: Sequence[Floats]) -> Floats:
     return np.mean(path[int(BURN_IN * len(path)) :], axis=0)
 
@@ -80,20 +110,12 @@ def descend_truncated(
     assert truncation is not None
     least, each = oracle.least_shots(pencil, face), None
     if shots is not None and least.any():
-        most, fewest, needed = rounds, int(least.sum()), 1 + CALIBRATION_ROUNDS[0] * mitigate
-        check_budget(shots, needed * fewest)
+        most, fewest = rounds, int(least.sum())
 
         def planned(budget: int) -> int:
             return min(most, useful_rounds(budget, face.sizes), budget // fewest)
 
-        oracle.quote(Forecast(pencil, shots, needed * fewest, planned, face, fewest_rounds=needed))
-        rounds = planned(shots)
-        each = share_by_rows(shots // rounds, least, face.sizes)
-        if mitigate:
-            extra, settings = calibration_rounds(rounds), oracle.settings(pencil, face).clip(1)
-            if not oracle.calibrate(face, each // settings, extra):
-                raise NoSignal
-            rounds -= extra
+        rounds, each = begin_rounds(oracle, face, shots, least, fewest, planned, mitigate=mitigate)
 
     def stacks(weights: Floats) -> list[Floats]:
         return face.restrict(pencil.combine(weights))
